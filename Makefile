@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
+
+.PHONY: help demo stack-demo test lint cases constraints
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+demo: $(VENV)/product ## Run eight simulated cells; needs no service
+	@$(VENV)/bin/dynostream demo --exit
+
+stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
+	@deploy/stack-demo.sh
+
+test: lint cases ## Run every check, with real Kafka and InfluxDB
+	$(VENV)/bin/pytest
+
+lint: $(VENV)/tools ## Run ruff, mypy and the import layers
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-logo
+
+cases: $(VENV)/product ## Run the acceptance cases, where they lie beside the checkout
+	@if [ -f ../shared/check-cases ]; then DYNOSTREAM=$(VENV)/bin/dynostream $(VENV)/bin/python ../shared/check-cases; \
+	else echo "There is no ../shared/check-cases to run."; fi
+
+.env: ## Make the secrets that docker-compose.yml needs
+	umask 077; $(PYTHON) -c 'import secrets; [print(f"{name}={secrets.token_hex(24)}") \
+	for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "GRAFANA_PASSWORD")]' > $@
+
+constraints: ## Pin the newest versions that pyproject.toml allows
+	scratch=$$(mktemp -d) && $(PYTHON) -m venv $$scratch && $$scratch/bin/pip install --quiet '.[dev]' \
+	&& $$scratch/bin/pip list --format freeze --exclude dynostream --exclude pip --exclude setuptools > constraints.txt \
+	&& rm -r $$scratch
+
+$(VENV)/product: pyproject.toml constraints.txt
+	@echo "Installing dynostream into $(VENV)."
+	@[ -x $(VENV)/bin/python ] || $(PYTHON) -m venv $(VENV)
+	@$(PIP) install --no-compile --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/tools: $(VENV)/product
+	@$(PIP) install --no-compile --constraint constraints.txt --editable '.[dev]'
+	@touch $@
