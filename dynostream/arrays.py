@@ -1,0 +1,24 @@
+"""Array types, and the integer nanoseconds in which all time is kept."""
+
+from typing import TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+Array: TypeAlias = npt.NDArray[np.float64]
+Mask: TypeAlias = npt.NDArray[np.bool_]
+Times: TypeAlias = npt.NDArray[np.int64]
+Floats: TypeAlias = float | Array
+
+SECOND_NS = 1_000_000_000
+
+
+def to_ns(seconds: float) -> int:
+    # Past 100 days (a Unix time, say) a float's digits below the microsecond are noise.
+    return round(seconds * 1e9) if abs(seconds) < 2**23 else round(seconds * 1e6) * 1000
+
+
+def stretches(mask: Mask) -> list[tuple[int, int]]:
+    """The first index, and the index past the last, of each unbroken run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

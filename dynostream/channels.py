@@ -1,0 +1,113 @@
+"""What a cell can measure: each channel's units, and the values that it can physically take."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from dynostream.arrays import Floats
+from dynostream.errors import InputError
+
+
+@dataclass(frozen=True)
+class Unit:
+    """value in the product's unit = reading * scale + offset"""
+
+    scale: float
+    offset: float = 0.0
+
+    def convert(self, reading: Floats) -> Floats:
+        return reading * self.scale + self.offset
+
+
+def _spelling(unit: str) -> str:
+    """One form for the many ways to type a unit: `N·m`, `N m` and `nm` are the same."""
+    text = unicodedata.normalize("NFKC", unit.replace("\N{MASCULINE ORDINAL INDICATOR}", "°")).casefold()
+    return "".join(sign for sign in text if sign not in " .·*_^-\N{MINUS SIGN}")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Readings are converted to the first of `units`, in which `lowest` and `highest` bound the possible."""
+
+    units: Mapping[str, Unit]
+    lowest: float
+    highest: float
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.units))
+
+    def find_unit(self, name: str) -> Unit | None:
+        wanted = _spelling(name)
+        return next((unit for known, unit in self.units.items() if _spelling(known) == wanted), None)
+
+    def unit_named(self, name: str) -> Unit:
+        unit = self.find_unit(name)
+        if unit is None:
+            raise InputError(f"unit {name!r} does not fit this channel. Use one of: {', '.join(self.units)}.")
+        return unit
+
+    def wrong_unit(self, reading: float, unit: str) -> str:
+        """Why `reading` cannot be in `unit`, and the units in which it could be."""
+        fitting = [name for name, u in self.units.items() if self.lowest <= u.convert(reading) <= self.highest]
+        advice = f"It would be possible in {', '.join(fitting[:4])}." if fitting else ""
+        return (
+            f"{reading:g} {unit} is physically impossible ({self.lowest:g} to {self.highest:g} {self.unit} "
+            f"is possible), so the unit is probably wrong. {advice}"
+        ).strip()
+
+
+def _units(*groups: tuple[str, float]) -> dict[str, Unit]:
+    return {name: Unit(scale) for names, scale in groups for name in names.split()}
+
+
+_MASS_FLOW = _units(
+    ("kg/s", 1), ("kg/min", 1 / 60), ("kg/h kg/hr", 1 / 3600), ("g/s", 1e-3), ("g/min", 1e-3 / 60),
+    ("g/h", 1e-3 / 3600), ("lb/h", 0.45359237 / 3600),
+)  # fmt: skip
+_PRESSURE = _units(
+    ("kPa", 1), ("hPa mbar", 0.1), ("Pa", 1e-3), ("bar", 100), ("mmHg", 0.133322387), ("inHg", 3.386389),
+    ("psi", 6.894757),
+)  # fmt: skip
+_CELSIUS, _FAHRENHEIT = Unit(1, 273.15), Unit(5 / 9, 459.67 * 5 / 9)
+_TEMPERATURE = {"K": Unit(1), "degC": _CELSIUS, "°C": _CELSIUS, "C": _CELSIUS} | dict.fromkeys(
+    ("degF", "°F"), _FAHRENHEIT
+)
+_FRACTION = _units(("ppm ppmv µmol/mol umol/mol", 1), ("% vol% %vol", 1e4), ("ppb", 1e-3))
+
+# An analyser near zero reads below it, and a flow meter at standstill does too: both are real readings.
+_GAS = Quantity(_FRACTION, -1e4, 1e6)
+_METHANE = replace(_GAS, units=_FRACTION | _units(("ppmC1 ppmC", 1)))
+_HYDROCARBON = replace(_GAS, units=_units(("ppmC1 ppmC", 1), ("ppmC3", 3), ("ppmC6", 6)) | _FRACTION)
+_GAS_FLOW = Quantity(_MASS_FLOW, -0.5, 20)
+_AIR_TEMPERATURE = Quantity(_TEMPERATURE, 213.15, 373.15)
+
+TIME = Quantity(_units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("min", 60), ("h", 3600)), -4e9, 4e9)
+
+GASES: Mapping[str, Quantity] = {
+    "nox": _GAS,
+    "co": _GAS,
+    "co2": _GAS,
+    "thc": _HYDROCARBON,
+    "ch4": _METHANE,
+    "nh3": _GAS,
+    "o2": _GAS,
+}
+
+CHANNELS: Mapping[str, Quantity] = {
+    "time": TIME,
+    "speed": Quantity(_units(("rpm 1/min min-1 r/min U/min tr/min", 1), ("rad/s", 9.549296585513721)), -100, 3e4),
+    "torque": Quantity(_units(("Nm", 1), ("kNm", 1e3), ("lbf·ft lb·ft", 1.3558179483314)), -1e5, 1e5),
+    "exhaust_flow": _GAS_FLOW,
+    "air_flow": _GAS_FLOW,
+    "fuel_flow": Quantity(_MASS_FLOW, -0.05, 0.5),
+    "lambda": Quantity(_units(("1 -", 1)), 0.3, 1e6),
+    "intake_humidity": Quantity(_units(("g/kg", 1), ("kg/kg", 1e3)), 0, 100),
+    "relative_humidity": Quantity(_units(("% %RH", 1)), 0, 100),
+    "dew_point": Quantity(_TEMPERATURE, 193.15, 333.15),
+    "vapour_pressure": Quantity(_PRESSURE, 0, 15),
+    "wet_bulb_temperature": _AIR_TEMPERATURE,
+    "intake_temperature": _AIR_TEMPERATURE,
+    "barometric_pressure": Quantity(_PRESSURE, 40, 120),
+    **GASES,
+}

@@ -1,0 +1,1 @@
+"""Test cycles, and how they are fitted to an engine."""

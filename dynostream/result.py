@@ -1,0 +1,82 @@
+"""The result of a test. `dynostream evaluate --json` prints these structs as they stand."""
+
+from typing import Literal
+
+import msgspec
+
+RESULT_FORMAT = 1
+
+Verdict = Literal["invalid", "fail", "pass", "no-limits"]
+
+
+class Identity(msgspec.Struct, frozen=True):
+    id: str
+    cell: str
+    regulation: str
+    cycle: str
+
+
+class Pollutant(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A figure is None where nothing was measured, and g/kWh also where no work was done."""
+
+    mass_g: float | None
+    g_per_kwh: float | None
+    coverage: float
+    mean_ppm: float | None = None
+
+
+class Factor(msgspec.Struct, frozen=True):
+    """A factor or intermediate quantity over the test, and how it was found."""
+
+    mean: float | None
+    min: float | None
+    max: float | None
+    unit: str
+    method: str
+    clause: str
+
+
+class Check(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A condition of validity. Without its data, `passed` is None and `lacks` says what is needed."""
+
+    name: str
+    clause: str
+    value: float | None
+    allowed: str
+    passed: bool | None
+    lacks: str | None = None
+
+
+class Gap(msgspec.Struct, frozen=True):
+    """A stretch without a value, in seconds from the test's start."""
+
+    channel: str
+    start_s: float
+    end_s: float
+
+
+class Readings(msgspec.Struct, frozen=True):
+    """A channel's samples, and how many of them were empty or marked invalid, or physically impossible."""
+
+    samples: int
+    missing: int
+    impossible: int
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = RESULT_FORMAT
+    test: Identity
+    duration_s: float
+    work_kwh: float | None
+    work_coverage: float
+    pollutants: dict[str, Pollutant]
+    factors: dict[str, Factor]
+    corrections_off: tuple[str, ...]
+    readings: dict[str, Readings]
+    gaps: tuple[Gap, ...]
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...]
+    verdict: Verdict
+
+    def to_json(self) -> str:
+        return msgspec.json.format(msgspec.json.encode(self), indent=2).decode()

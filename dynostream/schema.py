@@ -1,0 +1,79 @@
+"""Turns TOML into typed structs, with errors that name the key and suggest the nearest known one."""
+
+import math
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
+
+import msgspec
+
+from dynostream.errors import InputError, suggestion
+from dynostream.files.text import read_text
+
+T = TypeVar("T")
+
+_PLAIN_WORDS = {"`str`": "text", "`float`": "a number", "`int`": "a whole number", "`bool`": "true or false"}
+_fields = cache(msgspec.structs.fields)
+
+
+def read_toml(path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def parse(found: object, kind: type[T]) -> T:
+    return cast(T, _parse(found, kind, ""))
+
+
+def _parse(found: object, kind: Any, place: str) -> object:
+    if get_origin(kind) in (Union, UnionType):
+        options = [option for option in get_args(kind) if option is not NoneType]
+        if len(options) == 1 and found is not None:
+            kind = options[0]
+    if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
+        return _struct(_table(found, place), kind, place)
+    if get_origin(kind) is dict:
+        entries = _table(found, place).items()
+        return {key: _parse(value, get_args(kind)[1], f"{place}.{key}") for key, value in entries}
+    if get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis and isinstance(found, list | tuple):
+        return tuple(_parse(item, get_args(kind)[0], f"{place}[{n}]") for n, item in enumerate(found, 1))
+    if get_origin(kind) is Literal and found not in get_args(kind):
+        raise InputError(f"{place}: {found!r} is not known. {suggestion(str(found), get_args(kind))}")
+    return _value(found, kind, place)
+
+
+def _table(found: object, place: str) -> dict[str, object]:
+    if not isinstance(found, dict) or not all(isinstance(key, str) for key in found):
+        raise InputError(f"{place or 'top level'}: found {found!r:.60}, expected a table of keys and values.")
+    return found
+
+
+def _struct(table: dict[str, object], kind: type[msgspec.Struct], place: str) -> object:
+    fields = {field.encode_name: field for field in _fields(kind)}
+    prefix = f"{place}." if place else ""
+    for key in table:
+        if key not in fields:
+            raise InputError(f"{prefix}{key}: unknown key. {suggestion(key, fields)}")
+    for key, field in fields.items():
+        if field.required and key not in table:
+            raise InputError(f"{prefix}{key} is missing. Add it.")
+    return kind(**{fields[k].name: _parse(value, fields[k].type, prefix + k) for k, value in table.items()})
+
+
+def _value(found: object, kind: Any, place: str) -> object:
+    if isinstance(found, float) and not math.isfinite(found):
+        raise InputError(f"{place}: found {found}, expected a finite number.")
+    try:
+        return msgspec.convert(found, kind)
+    except msgspec.ValidationError as error:
+        expected = re.sub(r", got `.*| \| null", "", str(error)).replace("Expected", "expected")
+        if "matching regex" in expected:
+            expected = "expected 1 to 64 letters, digits, '-' or '_'"
+        for word, plain in _PLAIN_WORDS.items():
+            expected = expected.replace(word, plain)
+        raise InputError(f"{place}: found {found!r:.60}, {expected}.") from None

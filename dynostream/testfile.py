@@ -1,0 +1,204 @@
+"""The test file: its tables as frozen structs, and the checks that hold under every regulation."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from dynostream import schema
+from dynostream.channels import CHANNELS, GASES, TIME
+from dynostream.errors import InputError, located, suggestion
+
+MAIN_SOURCE = "main"
+LONGEST_TEST_S = 7 * 24 * 3600
+ENTERED_LATER = ("drift",)
+
+Id = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{1,64}\Z")]
+Percent = Annotated[float, Meta(ge=0, le=100)]
+Positive = Annotated[float, Meta(gt=0)]
+Column = str | Annotated[int, Meta(ge=1)]
+
+
+class Table(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A table of the test file."""
+
+
+class Test(Table, frozen=True):
+    id: Id
+    cell: Id
+    regulation: str
+    cycle: Id
+    sampling: Literal["raw"]
+    data: str | None = None
+    decimal: Literal[".", ","] | None = None
+    start_s: Annotated[float, Meta(ge=TIME.lowest, le=TIME.highest)] | None = None
+    duration_s: Annotated[float, Meta(ge=0.001, le=LONGEST_TEST_S)] | None = None
+    min_coverage_pct: Percent = 99.0
+
+
+class Engine(Table, frozen=True):
+    ignition: Literal["compression", "spark"]
+    name: str | None = None
+
+
+class Fuel(Table, frozen=True):
+    name: str
+    hydrogen_pct: Percent | None = None
+    carbon_pct: Percent | None = None
+    oxygen_pct: Percent | None = None
+    nitrogen_pct: Percent | None = None
+    sulphur_pct: Percent | None = None
+
+
+class Corrections(Table, frozen=True):
+    nox_humidity: bool = True
+    drift: bool = True
+
+
+class Methods(Table, frozen=True):
+    """Where a choice is left out, the first method that the channels allow is taken."""
+
+    humidity: Literal["measured", "dew-point", "vapour-pressure", "relative", "psychrometer"] | None = None
+    saturation_pressure: Literal["cfr1065", "polynomial"] = "cfr1065"
+    exhaust_flow: Literal["measured", "air-fuel", "air-lambda"] | None = None
+    dry_to_wet: Literal["fuel-air", "co2"] | None = None
+    chiller_vapour_pressure_kpa: Annotated[float, Meta(ge=0, le=5)] | None = None
+
+
+class Hydrocarbons(Table, frozen=True):
+    methane_response: Annotated[float, Meta(ge=0.5, le=2)] = 1.0
+
+
+class Channel(Table, frozen=True):
+    unit: str
+    column: Column | None = None
+    value: float | None = None
+    source: Id = MAIN_SOURCE
+    basis: Literal["dry", "wet"] | None = None
+    delay_s: Annotated[float, Meta(ge=-120, le=120)] = 0.0
+    invalid: tuple[float | str, ...] = ()
+
+
+class SourceFile(Table, frozen=True):
+    """A further data file, with a time column of its own."""
+
+    data: str
+    time: Channel
+    decimal: Literal[".", ","] | None = None
+
+
+class Drift(Table, frozen=True):
+    """An analyser's zero and span, in its channel's unit."""
+
+    span_gas: float
+    zero_gas: float = 0.0
+    zero_before: float | None = None
+    span_before: float | None = None
+    zero_after: float | None = None
+    span_after: float | None = None
+    full_scale: Positive | None = None
+
+    def responses(self) -> tuple[float, float, float, float] | None:
+        """Zero and span before, then after; None until those after are known.
+
+        A response that was not taken before the test is the gas's own value (40 CFR 1065.672(d)).
+        """
+        if self.zero_after is None or self.span_after is None:
+            return None
+        zero = self.zero_gas if self.zero_before is None else self.zero_before
+        span = self.span_gas if self.span_before is None else self.span_before
+        return zero, span, self.zero_after, self.span_after
+
+
+class RollingWindows(Table, frozen=True):
+    time_s: Annotated[int, Meta(ge=1, le=3600)] = 60
+    work_kwh: Positive | None = None
+
+
+class TestFile(Table, frozen=True):
+    """A whole test file. The documentation's page on the test file describes each key."""
+
+    test: Test
+    engine: Engine
+    fuel: Fuel
+    channels: dict[str, Channel]
+    sources: dict[str, SourceFile] = {}
+    corrections: Corrections = Corrections()
+    methods: Methods = Methods()
+    hydrocarbons: Hydrocarbons = Hydrocarbons()
+    drift: dict[str, Drift] = {}
+    windows: RollingWindows = RollingWindows()
+
+    def measured(self) -> dict[str, Channel]:
+        """The channels that come as samples."""
+        return {name: c for name, c in self.channels.items() if c.value is None and name != "time"}
+
+    def tables(self) -> dict[str, object]:
+        """The plain form that `parse_test` reads."""
+        plain: dict[str, object] = msgspec.json.decode(msgspec.json.encode(self))
+        return plain
+
+
+def parse_test(tables: object) -> TestFile:
+    test = schema.parse(tables, TestFile)
+    for name, channel in test.channels.items():
+        with located(f"channels.{name}"):
+            _check_channel(name, channel)
+    for name, source in test.sources.items():
+        with located(f"sources.{name}.time"):
+            _check_channel("time", source.time)
+    for name, drift in test.drift.items():
+        with located(f"drift.{name}"):
+            _check_drift(name, drift, test)
+    return test
+
+
+def with_entry(test: TestFile, entered: Mapping[str, object]) -> TestFile:
+    """The test with the keys of `entered` added or replaced, at any depth."""
+    for name in entered:
+        if name not in ENTERED_LATER:
+            raise InputError(f"{name}: an entry cannot change this table. {suggestion(name, ENTERED_LATER)}")
+    return parse_test(_merged(test.tables(), entered))
+
+
+def _merged(tables: Mapping[str, object], entered: Mapping[str, object]) -> dict[str, object]:
+    both = dict(tables)
+    for key, value in entered.items():
+        before = both.get(key)
+        both[key] = _merged(before, value) if isinstance(before, dict) and isinstance(value, dict) else value
+    return both
+
+
+def _check_channel(name: str, channel: Channel) -> None:
+    if name not in CHANNELS:
+        raise InputError(f"unknown channel. {suggestion(name, CHANNELS)}")
+    quantity = CHANNELS[name]
+    unit = quantity.unit_named(channel.unit)
+    if (channel.column is None) == (channel.value is None):
+        raise InputError("give either a column or a constant value.")
+    if name == "time" and channel != Channel(channel.unit, channel.column):
+        raise InputError("time takes a column and a unit, and nothing else.")
+    if name in GASES and channel.basis is None:
+        raise InputError('basis is missing. Add basis = "dry" or "wet": they differ by several per cent.')
+    if name not in GASES and channel.basis is not None:
+        raise InputError("only a gas has a basis. Remove it; air and exhaust flows are taken as wet.")
+    if channel.value is not None and not quantity.lowest <= unit.convert(channel.value) <= quantity.highest:
+        raise InputError(quantity.wrong_unit(channel.value, channel.unit))
+
+
+def _check_drift(name: str, drift: Drift, test: TestFile) -> None:
+    gases = [gas for gas in test.channels if gas in GASES]
+    if name not in gases:
+        raise InputError(f"no gas channel has this name. {suggestion(name, gases)}")
+    span = drift.span_gas - drift.zero_gas
+    if span <= 0:
+        raise InputError(f"span_gas ({drift.span_gas:g}) must be above zero_gas ({drift.zero_gas:g}).")
+    for key in ("zero_before", "span_before", "zero_after", "span_after"):
+        response = getattr(drift, key)
+        gas = drift.zero_gas if key.startswith("zero") else drift.span_gas
+        if response is not None and abs(response - gas) >= span / 2:
+            raise InputError(
+                f"{key} is {response:g}, too far from its gas ({gas:g}) to be drift. "
+                f"Give every value in the channel's unit, {test.channels[name].unit}."
+            )

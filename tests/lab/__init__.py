@@ -1,0 +1,1 @@
+"""What the tests share: test files, message logs, and the real services."""
