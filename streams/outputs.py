@@ -1,0 +1,72 @@
+"""What the workers publish. A restart can repeat any of it, always with the same content."""
+
+import msgspec
+import numpy as np
+
+from dynostream.arrays import Array
+from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with
+from dynostream.result import Result
+from dynostream.testfile import Id
+
+
+class Started(Event, frozen=True, tag="started"):
+    """A test has begun. `test` is its test file."""
+
+    test: dict[str, object]
+    duration_s: float | None
+
+
+class Windows(Event, frozen=True, tag="windows"):
+    """Consecutive one-second windows from `first_second` of the test on. All figures are provisional.
+
+    `values` holds a row of little-endian float64 per window, with NaN for a field that has no value.
+    """
+
+    first_second: int
+    fields: tuple[Id, ...]
+    values: bytes
+
+    @property
+    def rows(self) -> Array:
+        return np.frombuffer(self.values, "<f8").reshape(-1, len(self.fields))
+
+
+class Finished(Event, frozen=True, tag="finished"):
+    """A final result, or else why the recorded samples could not be evaluated."""
+
+    revision: int
+    result: Result | None
+    refusal: str | None = None
+
+
+Output = Started | Windows | Finished
+
+
+class DeadLetter(msgspec.Struct, frozen=True):
+    """A message that could not be used, where it stands in its topic, and why."""
+
+    topic: str
+    partition: int
+    offset: int
+    key: str
+    reason: str
+    message: bytes
+
+    @classmethod
+    def of(cls, topic: str, partition: int, offset: int, key: bytes, reason: str, message: bytes) -> "DeadLetter":
+        """Cut to a size that Kafka takes, whatever the size of the original."""
+        text = key[:200].decode(errors="replace")
+        return cls(topic, partition, offset, text, reason[:2000], message[:LARGEST_MESSAGE_BYTES])
+
+
+_OUTPUTS = msgspec.msgpack.Decoder(Output)
+_DEAD_LETTERS = msgspec.msgpack.Decoder(DeadLetter)
+
+
+def decode_output(encoded: bytes) -> Output:
+    output: Output = decode_with(_OUTPUTS, encoded)
+    return output
+
+
+def decode_dead_letter(encoded: bytes) -> DeadLetter:
+    return decode_with(_DEAD_LETTERS, encoded)

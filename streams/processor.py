@@ -1,0 +1,137 @@
+"""The cell processor: a cell's messages go in, in log order; what must be done about them comes out.
+
+It does no I/O and reads no clock, so the same log always leads to the same windows and results.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from dynostream.arrays import SECOND_NS, to_ns
+from dynostream.errors import InputError, located
+from dynostream.messages import Entry, Event, Frame, Input, Start, Stop
+from dynostream.regulations import plan_test
+from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
+from streams.outputs import Started, Windows
+from streams.windows import LiveWindows
+
+_MARGIN_NS = 3600 * SECOND_NS
+_LONGEST_OVERRUN_NS = 120 * SECOND_NS
+
+
+@dataclass(frozen=True)
+class Keep:
+    """The message at `offset` belongs in the record of the test that began at `start_offset`."""
+
+    start_offset: int
+    offset: int
+    encoded: bytes
+
+
+@dataclass(frozen=True)
+class Seal:
+    """The test that began at `start_offset` ended at `offset`: evaluate it and write its record."""
+
+    start_offset: int
+    offset: int
+    stop: Stop
+
+
+# An Entry or a Stop that comes out is about a test that is not open, which only its record can answer.
+Effect = Keep | Seal | Started | Windows | Entry | Stop
+
+
+@dataclass
+class _OpenTest:
+    start: Start
+    offset: int
+    test: TestFile
+    windows: LiveWindows
+    entries: set[str] = field(default_factory=set)
+    overrun_ns: Counter[str] = field(default_factory=Counter)
+
+
+def checked_test(start: Start) -> TestFile:
+    """The test that a start event describes, if a worker can run it."""
+    with located("the start event's test file"):
+        test = parse_test(start.test)
+        plan_test(test)
+    if (test.test.cell, test.test.id) != (start.cell, start.test_id):
+        raise InputError("the start event and its test file name different cells or tests.")
+    for name, channel in test.measured().items():
+        if channel.source not in start.periods_ns:
+            raise InputError(f"the start event has no sampling period for {name}'s source, {channel.source!r}.")
+    return test
+
+
+class CellProcessor:
+    def __init__(self) -> None:
+        self._open: _OpenTest | None = None
+        self._effects: list[Effect] = []
+
+    def take(self, offset: int, message: Input, encoded: bytes) -> None:
+        """Raises InputError, and changes nothing, for a message that cannot be used."""
+        current = self._open
+        if isinstance(message, Frame):
+            if current is None:
+                raise InputError(f"no test is open on {message.cell}, so its frame belongs to none.")
+            self._frame(current, offset, message, encoded)
+        elif isinstance(message, Start):
+            self._start(offset, message, encoded)
+        elif current is None or message.run != current.start.run:
+            self._effects.append(message)
+        elif isinstance(message, Stop):
+            self._finish(current, offset, message)
+        elif message.id not in current.entries:
+            test = with_entry(current.test, message.tables)
+            plan_test(test)
+            current.test = test
+            current.entries.add(message.id)
+            self._effects.append(Keep(current.offset, offset, encoded))
+
+    def collect(self) -> list[Effect]:
+        """What is due since the last call, in the order in which it must be done."""
+        effects, self._effects = self._effects, []
+        return effects + self._open.windows.collect() if self._open else effects
+
+    def _start(self, offset: int, start: Start, encoded: bytes) -> None:
+        if self._open and self._open.start == start:
+            return
+        if self._open and self._open.start.run == start.run:
+            raise InputError(f"{start.run} is open already, with another test file.")
+        test = checked_test(start)
+        windows = LiveWindows(start, test)
+        if self._open:
+            # Frames do not name their test. Left open, the old one would take in the new one's samples.
+            reason = f"test {start.test_id} was started on this cell before it had stopped."
+            self._finish(self._open, offset, _stop(self._open.start, broken_off=reason))
+        self._open = _OpenTest(start, offset, test, windows)
+        self._effects.append(Keep(offset, offset, encoded))
+        self._effects.append(Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s))
+
+    def _frame(self, current: _OpenTest, offset: int, frame: Frame, encoded: bytes) -> None:
+        start, windows = current.start, current.windows
+        if frame.source not in start.periods_ns:
+            raise InputError(f"the start of {start.run} named no source {frame.source!r}.")
+        time_ns = frame.time_ns
+        first_ns, last_ns = int(time_ns[0]), int(time_ns[-1])
+        latest_ns = start.start_ns + LONGEST_TEST_S * SECOND_NS
+        if first_ns < start.start_ns - _MARGIN_NS or last_ns > latest_ns + _MARGIN_NS:
+            away_h = ((first_ns if first_ns < start.start_ns else last_ns) - start.start_ns) / 3600e9
+            raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
+        self._effects.append(Keep(current.offset, offset, encoded))
+        windows.take(frame, first_ns, last_ns)
+        end_ns = latest_ns if windows.duration_s is None else start.start_ns + to_ns(windows.duration_s)
+        if first_ns > end_ns + windows.reach_ns:
+            # Samples are counted, not their times, so that one wild time ends no test.
+            current.overrun_ns[frame.source] += len(time_ns) * start.periods_ns[frame.source]
+            if current.overrun_ns[frame.source] > _LONGEST_OVERRUN_NS:
+                self._finish(current, offset, _stop(start, end_ns))
+
+    def _finish(self, current: _OpenTest, offset: int, stop: Stop) -> None:
+        current.windows.finish(stop.end_ns)
+        self._effects += [*current.windows.collect(), Seal(current.offset, offset, stop)]
+        self._open = None
+
+
+def _stop(of: Event, end_ns: int | None = None, broken_off: str | None = None) -> Stop:
+    return Stop(of.cell, of.test_id, of.start_ns, end_ns, broken_off)

@@ -1,0 +1,44 @@
+"""Running totals and rolling windows, all sums of one-second windows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynostream.arrays import Array
+
+LONGEST_WORK_WINDOW_S = 3600
+
+
+class RollingSums:
+    """Keeps the running totals of the last hour at most, however long the test."""
+
+    def __init__(self, pollutants: Sequence[str], time_s: int, work_kwh: float | None) -> None:
+        self._pollutants, self._time_s, self._work_kwh = pollutants, time_s, work_kwh
+        self._keep = 1 + (LONGEST_WORK_WINDOW_S if work_kwh else time_s)
+        self._totals = np.zeros((1, 1 + len(pollutants)))
+
+    def extend(self, sums: Array) -> dict[str, Array]:
+        """`sums` has a row per second: its work, then its masses. Returns the fields for those seconds."""
+        known = len(self._totals)
+        # Carrying on from the last total adds in one order, wherever the batches were cut.
+        new = np.cumsum(np.concatenate((self._totals[-1:], sums)), axis=0)[1:]
+        totals = np.concatenate((self._totals, new))
+        self._totals = totals[-self._keep :].copy()
+        rows = np.arange(known, len(totals))
+
+        fields = {"total_work_kwh": new[:, 0]}
+        fields |= {f"{name}_total_g": new[:, column] for column, name in enumerate(self._pollutants, 1)}
+        fields |= self._per_work("g_per_kwh", new, rows > 0)
+        begins = rows - self._time_s
+        fields |= self._per_work("rolling_g_per_kwh", new - totals[np.maximum(begins, 0)], begins >= 0)
+        if self._work_kwh:
+            begins = np.searchsorted(totals[:, 0], new[:, 0] - self._work_kwh, "right") - 1
+            full = (begins >= 0) & (rows - begins <= LONGEST_WORK_WINDOW_S)
+            fields |= self._per_work("work_window_g_per_kwh", new - totals[np.maximum(begins, 0)], full)
+            fields["work_window_s"] = np.where(full, rows - begins, np.nan)
+        return fields
+
+    def _per_work(self, suffix: str, sums: Array, full: np.typing.NDArray[np.bool_]) -> dict[str, Array]:
+        work = sums[:, :1]
+        ratios = np.divide(sums, work, out=np.full(sums.shape, np.nan), where=full[:, None] & (work > 0))
+        return {f"{name}_{suffix}": ratios[:, column] for column, name in enumerate(self._pollutants, 1)}

@@ -1,0 +1,83 @@
+"""Copies the results topic into InfluxDB. An offset is committed only once its points are stored."""
+
+import logging
+from collections.abc import Sequence
+from threading import Event
+
+from confluent_kafka import KafkaException, Message
+
+from dynostream.messages import Publisher, encode
+from dynostream.settings import Settings
+from streams.influx import Bucket, Refused, Unavailable
+from streams.outputs import DeadLetter, decode_output
+from streams.points import lines
+from streams.results import fetch, results_consumer
+
+_LINES_PER_WRITE = 5000
+_LONGEST_PAUSE_S = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class _Stopped(Exception):
+    pass
+
+
+class _Sink:
+    def __init__(self, settings: Settings, publisher: Publisher, stop: Event) -> None:
+        self._settings, self._publisher, self._stop = settings, publisher, stop
+        self._bucket = Bucket(settings)
+        self._bucket.write([])
+
+    def store(self, messages: Sequence[Message]) -> None:
+        converted = []
+        for message in messages:
+            try:
+                converted.append((message, list(lines(decode_output(message.value() or b"")))))
+            except ValueError as error:
+                self._dead_letter(message, str(error))
+        try:
+            self._write([line for _, its_lines in converted for line in its_lines])
+        except Refused:
+            for message, its_lines in converted:
+                try:
+                    self._write(its_lines)
+                except Refused as error:
+                    self._dead_letter(message, str(error))
+        self._publisher.flush()
+
+    def _write(self, all_lines: Sequence[str]) -> None:
+        """Waits out an outage, however long: the results stay in Kafka meanwhile."""
+        for first in range(0, len(all_lines), _LINES_PER_WRITE):
+            pause_s = 0.25
+            while True:
+                try:
+                    self._bucket.write(all_lines[first : first + _LINES_PER_WRITE])
+                    break
+                except Unavailable as error:
+                    log.warning("%s. Trying again in %g s.", error, pause_s)
+                    if self._stop.wait(pause_s):
+                        raise _Stopped from None
+                    pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+    def _dead_letter(self, message: Message, reason: str) -> None:
+        topic, partition, offset = self._settings.results_topic, message.partition() or 0, message.offset() or 0
+        letter = DeadLetter.of(topic, partition, offset, message.key() or b"", reason, message.value() or b"")
+        log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, partition, offset, reason)
+        self._publisher.send(self._settings.dead_letters_topic, letter.key, encode(letter))
+
+
+def run_sink(settings: Settings, publisher: Publisher, stop: Event) -> None:
+    sink = _Sink(settings, publisher, stop)
+    with results_consumer(settings, f"{settings.topic_prefix}-sink") as consumer:
+        consumer.subscribe([settings.results_topic])
+        log.info("Writing %s to %s.", settings.results_topic, settings.influx_url)
+        while not stop.is_set():
+            if messages := fetch(consumer, 0.2):
+                try:
+                    sink.store(messages)
+                    consumer.commit(asynchronous=False)
+                except _Stopped:
+                    return
+                except KafkaException as error:
+                    log.warning("An offset was not committed, so some points will be written again: %s", error)

@@ -1,0 +1,122 @@
+"""One test's own topics, bucket, records and processes on the real services."""
+
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import suppress
+
+import urllib3
+from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient
+from influxdb_client import InfluxDBClient
+
+from dynostream.messages import encode
+from dynostream.settings import load_settings
+from producers.publisher import KafkaPublisher
+from streams.outputs import decode_dead_letter, decode_output
+from streams.results import fetch, results_consumer
+from tests.lab.cases import dynostream, environment
+
+
+class Stack:
+    def __init__(self, services, folder):
+        name = f"test-{uuid.uuid4().hex[:10]}"
+        self.folder = folder
+        self.variables = services | {
+            "DYNOSTREAM_TOPIC_PREFIX": name,
+            "DYNOSTREAM_INFLUX_BUCKET": name,
+            "DYNOSTREAM_PARTITIONS": "4",
+            "DYNOSTREAM_RECORDS": str(folder / "records"),
+        }
+        self.settings = load_settings({}, self.variables, None)
+        self.admin = AdminClient(self.settings.kafka_client())
+        self.influx = InfluxDBClient(self.settings.influx_url, self.settings.token(), org=self.settings.influx_org)
+        self.processes = []
+
+    def run(self, *arguments, **variables):
+        return dynostream(*arguments, cwd=self.folder, **(self.variables | variables))
+
+    def spawn(self, *arguments, **variables):
+        log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "controlroom", *map(str, arguments)],
+                env=environment(**(self.variables | variables)),
+                cwd=self.folder,
+                stdout=output,
+                stderr=output,
+            )
+        process.log = log
+        self.processes.append(process)
+        return process
+
+    def until(self, condition, timeout_s=90):
+        deadline = time.monotonic() + timeout_s
+        while not (found := condition()):
+            if time.monotonic() > deadline:
+                logs = "".join(f"\n--- {p.log.name}\n{p.log.read_text()[-3000:]}" for p in self.processes)
+                raise AssertionError(f"still waiting after {timeout_s} s{logs}")
+            time.sleep(0.2)
+        return found
+
+    def publish(self, messages, topic=None):
+        topic = topic or self.settings.samples_topic
+        publisher = KafkaPublisher(self.settings, topic)
+        for message in messages:
+            publisher.send(topic, *(message if isinstance(message, tuple) else (message.cell, encode(message))))
+        publisher.flush()
+
+    def _read(self, topic):
+        with results_consumer(self.settings, f"{self.settings.topic_prefix}-reader") as consumer:
+            places = [TopicPartition(topic, n, 0) for n in consumer.list_topics(topic, 10).topics[topic].partitions]
+            count = sum(consumer.get_watermark_offsets(place, 10)[1] for place in places)
+            consumer.assign(places)
+            values = []
+            while len(values) < count:
+                values += [message.value() for message in fetch(consumer, 1, 10_000)]
+            return values
+
+    def outputs(self):
+        return [decode_output(value) for value in self._read(self.settings.results_topic)]
+
+    def dead_letters(self):
+        return [decode_dead_letter(value) for value in self._read(self.settings.dead_letters_topic)]
+
+    def committed(self):
+        """How many messages the workers have committed, over all partitions."""
+        group = f"{self.settings.topic_prefix}-workers"
+        with suppress(KafkaException):
+            answer = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result()
+            return sum(max(0, place.offset) for place in answer.topic_partitions)
+        return 0
+
+    def query(self, influxql):
+        """The rows of an InfluxQL query, as dictionaries that include the tags grouped by."""
+        answer = urllib3.request(
+            "GET",
+            f"{self.settings.influx_url}/query",
+            fields={"db": self.settings.influx_bucket, "q": influxql, "epoch": "ns"},
+            headers={"Authorization": f"Token {self.settings.token()}"},
+        )
+        (result,) = answer.json()["results"]
+        assert "error" not in result, result
+        return [
+            series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
+            for series in result.get("series", [])
+            for row in series["values"]
+        ]
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        settings = self.settings
+        topics = [settings.samples_topic, settings.results_topic, settings.dead_letters_topic]
+        for deleted in self.admin.delete_topics(topics).values():
+            deleted.exception()
+        buckets = self.influx.buckets_api()
+        for bucket in list(buckets.find_buckets_iter()):
+            if bucket.name == settings.influx_bucket:
+                buckets.delete_bucket(bucket)
+        self.influx.close()

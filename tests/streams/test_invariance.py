@@ -1,0 +1,101 @@
+"""Results follow from the samples alone: not from framing, batching, interleaving, repeats or restarts."""
+
+import tempfile
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dynostream import Recording, Samples, evaluate
+from dynostream.messages import Entry, Frame
+from dynostream.testfile import with_entry
+from producers.replay import Replay
+from producers.simulator.cell import simulate
+from producers.simulator.fleet import ENGINES
+from tests.lab.logs import T0, Bench, logged, stop, windows_of
+
+
+def damaged_test():
+    """45 s of a simulated cell, with bridged holes, long holes, impossible values and lost rows."""
+    simulated = simulate("cell-01", "t1", ENGINES[0], seed=5, duration_s=45)
+    random, sources = np.random.default_rng(5), {}
+    for name, samples in simulated.recording.sources.items():
+        count = len(samples.time_ns)
+        for readings in samples.columns.values():
+            for first in random.integers(count, size=3):
+                readings[first : first + random.integers(1, 2 + count // 30)] = random.choice([np.nan, 1e12])
+        kept = random.random(count) > 0.05
+        columns = {channel: readings[kept] for channel, readings in samples.columns.items()}
+        sources[name] = Samples(samples.time_ns[kept], samples.period_ns, columns)
+    return simulated.test, Recording(sources), simulated.entry
+
+
+TEST, RECORDING, ENTRY = damaged_test()
+EXPECTED = evaluate(with_entry(TEST, ENTRY), RECORDING)
+REPLAY = Replay.of(TEST, RECORDING)
+
+
+def undisturbed_windows():
+    with tempfile.TemporaryDirectory() as records:
+        return windows_of(Bench(records).feed([message for _, message in REPLAY.messages(T0, [ENTRY])]).outputs)
+
+
+WINDOWS = undisturbed_windows()
+
+
+def disturbed_log(random, longest_frame_s, longest_hold_s):
+    """Frames of random length, each held back for a random time, and some sent again later."""
+    timed = []
+    for source, samples in RECORDING.sources.items():
+        most = max(1, round(longest_frame_s * 1e9 / samples.period_ns))
+        edges = np.cumsum([0, *random.integers(1, most + 1, len(samples.time_ns))])
+        edges = [*edges[edges < len(samples.time_ns)].tolist(), len(samples.time_ns)]
+        for sequence, (first, past) in enumerate(pairwise(edges)):
+            columns = {name: readings[first:past] for name, readings in samples.columns.items()}
+            frame = Frame.of("cell-01", source, "boot", sequence, samples.time_ns[first:past] + T0, columns)
+            due_s = samples.time_ns[past - 1] / 1e9 + random.uniform(0, longest_hold_s)
+            timed.append((due_s, frame))
+            if random.random() < 0.15:
+                timed.append((due_s + random.uniform(0, 30), frame))
+    start = REPLAY.start(T0)
+    entry = Entry(start.cell, start.test_id, T0, "after", ENTRY)
+    frames = [frame for _, frame in sorted(timed, key=lambda pair: pair[0])]
+    return [start, *frames[:5], start, *frames[5:], entry, entry, stop(start), stop(start), start]
+
+
+def in_batches(log, random, crash_chance=0.0):
+    with tempfile.TemporaryDirectory() as records:
+        bench, position, committed, longest = Bench(records), 0, 0, random.choice([3, 30, 300])
+        while position < len(log):
+            past = position + int(random.integers(1, longest))
+            bench.partition.process(log[position:past])
+            position, chance = past, random.random()
+            if chance < crash_chance:
+                if random.random() < 0.5:
+                    bench.partition.make_durable()
+                bench.restart()
+                position = committed
+            elif chance < 4 * crash_chance:
+                committed = bench.commit()
+    assert bench.dead_letters == []
+    assert {finished.result.to_json() for finished in bench.finished} == {EXPECTED.to_json()}
+    return bench
+
+
+def test_the_damage_reaches_the_result():
+    assert EXPECTED.gaps
+    assert len(WINDOWS) == 45
+
+
+@given(seed=st.integers(0, 2**32), frame_s=st.floats(0.1, 4), hold_s=st.floats(0, 5))
+def test_within_the_lateness_every_window_and_the_result_are_the_same_to_the_bit(seed, frame_s, hold_s):
+    random = np.random.default_rng(seed)
+    assert windows_of(in_batches(logged(disturbed_log(random, frame_s, hold_s)), random).outputs) == WINDOWS
+
+
+@given(seed=st.integers(0, 2**32), frame_s=st.floats(0.5, 60), hold_s=st.floats(5, 200))
+def test_in_any_order_the_result_is_the_same_and_windows_do_not_depend_on_batches_or_crashes(seed, frame_s, hold_s):
+    random = np.random.default_rng(seed)
+    log = logged(disturbed_log(random, frame_s, hold_s))
+    assert windows_of(in_batches(log, random, crash_chance=0.15).outputs) == windows_of(in_batches(log, random).outputs)
