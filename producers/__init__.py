@@ -1,0 +1,1 @@
+"""What sends samples to Kafka."""

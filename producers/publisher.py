@@ -1,0 +1,76 @@
+"""The Kafka publisher."""
+
+import time
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from dynostream.errors import ServiceError
+from dynostream.settings import Settings
+
+_CONNECT_TIMEOUT_S = 10
+_DELIVERY_TIMEOUT_S = 300
+
+
+class KafkaPublisher:
+    """Rides out an outage of five minutes. After any message is lost, every further call raises."""
+
+    def __init__(self, settings: Settings, *topics: str) -> None:
+        """Fails at once unless Kafka answers and has `topics`."""
+        self._place = f"Kafka at {settings.brokers}"
+        self._failure: str | None = None
+        self._trouble: str | None = None
+        config = settings.kafka_client() | {
+            "enable.idempotence": True,
+            "enable.gapless.guarantee": True,
+            "partitioner": "murmur2_random",  # as Java and aiokafka, so that every client agrees on a cell's place
+            "linger.ms": 10,
+            "message.timeout.ms": 1000 * _DELIVERY_TIMEOUT_S,
+            "log_level": 0,
+        }
+        self._producer = Producer({**config, "on_delivery": self._delivered, "error_cb": self._troubled})
+        for topic in topics:
+            self._require(topic)
+
+    def send(self, topic: str, key: str, value: bytes) -> None:
+        while True:
+            self._producer.poll(0)
+            self._raise_failure()
+            try:
+                self._producer.produce(topic, value, key.encode())
+            except BufferError:
+                self._producer.poll(0.1)
+            except KafkaException as error:
+                self._failure = error.args[0].str()
+            else:
+                return
+
+    def flush(self) -> None:
+        while self._producer.flush(0.5) and not self._failure:
+            pass
+        self._raise_failure()
+
+    def _require(self, topic: str) -> None:
+        """A topic that was made a moment ago may not have reached this broker yet."""
+        for _ in range(10):
+            try:
+                if not self._producer.list_topics(topic, _CONNECT_TIMEOUT_S).topics[topic].error:
+                    return
+            except KafkaException as error:
+                self._producer.poll(0)
+                raise ServiceError(f"{self._place} does not answer: {self._trouble or error.args[0].str()}") from None
+            time.sleep(0.2)
+        raise ServiceError(f"{self._place} has no topic {topic}. Run `dynostream provision`.")
+
+    def _delivered(self, error: KafkaError | None, _: Message) -> None:
+        if error and not self._failure:
+            self._failure = error.str()
+
+    def _troubled(self, error: KafkaError) -> None:
+        if error.fatal():
+            self._failure = error.str()
+        elif error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._trouble = error.str()
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise ServiceError(f"{self._place} did not take a message: {self._failure}")
