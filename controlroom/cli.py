@@ -1,0 +1,34 @@
+"""The `dynostream` command."""
+
+import sys
+
+import typer
+
+from controlroom.commands import demo, evaluate, replay, services
+from dynostream.errors import InputError, ServiceError
+
+app = typer.Typer(
+    help="Live exhaust-emission results for engine test cells.\n\n"
+    "A service setting comes from its flag, else from its DYNOSTREAM_* variable, else from the settings file.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(demo.demo)
+app.command()(evaluate.evaluate)
+app.command()(replay.replay)
+app.command()(services.process)
+app.command()(services.sink)
+app.command()(services.provision)
+
+
+def main() -> None:
+    try:
+        app(prog_name="dynostream")
+    except InputError as error:
+        print(f"dynostream: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (ServiceError, OSError) as error:
+        print(f"dynostream: {error}", file=sys.stderr)
+        sys.exit(1)

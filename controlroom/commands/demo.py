@@ -1,0 +1,28 @@
+"""`dynostream demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from controlroom.commands.arguments import SettingsFile, Speed, TopicPrefix, settings_of
+from controlroom.commands.services import start_service
+
+
+def demo(
+    context: typer.Context,
+    cells: Annotated[int, Option(min=1, max=1000, help="How many cells to simulate.")] = 8,
+    speed: Speed = 100.0,
+    data_dir: Annotated[Path | None, Option(help="Keep the test records here. [default: a temporary folder]")] = None,
+    exit_when_done: Annotated[
+        bool, Option("--exit", help="Stop when every cell has finished one test, and print the results.")
+    ] = False,
+    kafka: Annotated[str | None, Option(help="Send the fleet to these brokers, where a worker must run.")] = None,
+    topic_prefix: TopicPrefix = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Run a simulated fleet through the pipeline. Without Kafka it all runs in this process."""
+    from controlroom.demo import run_demo
+
+    run_demo(settings_of(context), cells, speed, data_dir, exit_when_done, start_service())

@@ -1,0 +1,89 @@
+"""The commands that set up and run the services."""
+
+import logging
+import signal
+from threading import Event
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from controlroom.commands.arguments import (
+    InfluxBucket,
+    InfluxOrg,
+    InfluxTokenFile,
+    InfluxUrl,
+    Kafka,
+    SettingsFile,
+    TopicPrefix,
+    settings_of,
+)
+
+
+def start_service() -> Event:
+    """Sets up a service's log, and returns the event that SIGINT and SIGTERM set."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=logging.WARNING)
+    for package in ("streams", "producers", "controlroom"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def process(
+    context: typer.Context,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    records: Annotated[str | None, Option(help="The folder of test records, shared by all workers.")] = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Run a worker: samples in; windows, results and test records out."""
+    from producers.publisher import KafkaPublisher
+    from streams.worker import run_worker
+
+    settings, stop = settings_of(context), start_service()
+    topics = settings.samples_topic, settings.results_topic, settings.dead_letters_topic
+    run_worker(settings, KafkaPublisher(settings, *topics), stop)
+
+
+def sink(
+    context: typer.Context,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    influx_url: InfluxUrl = None,
+    influx_org: InfluxOrg = None,
+    influx_bucket: InfluxBucket = None,
+    influx_token_file: InfluxTokenFile = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Write windows and results to InfluxDB."""
+    from producers.publisher import KafkaPublisher
+    from streams.sink import run_sink
+
+    settings, stop = settings_of(context), start_service()
+    settings.token()
+    run_sink(settings, KafkaPublisher(settings, settings.results_topic, settings.dead_letters_topic), stop)
+
+
+def provision(
+    context: typer.Context,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    partitions: Annotated[int | None, Option(help="Partitions of new topics: the most workers there can be.")] = None,
+    replication: Annotated[int | None, Option(help="Replicas of new topics. [default: the brokers, up to 3]")] = None,
+    influx_url: InfluxUrl = None,
+    influx_org: InfluxOrg = None,
+    influx_bucket: InfluxBucket = None,
+    influx_token_file: InfluxTokenFile = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Create the Kafka topics and the InfluxDB bucket. Safe to run twice."""
+    from streams.influx import Bucket
+    from streams.topics import Topics
+
+    settings = settings_of(context)
+    bucket = Bucket(settings) if settings.influx_token or settings.influx_token_file else None
+    for line in Topics(settings).provision():
+        print(line)
+    print(bucket.provision() if bucket else "InfluxDB was left out: DYNOSTREAM_INFLUX_TOKEN is not set.")

@@ -1,0 +1,83 @@
+"""A simulated fleet, through the embedded pipeline or through Kafka."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import takewhile
+from pathlib import Path
+from threading import Event
+
+from msgspec.structs import replace
+from rich.live import Live
+
+from controlroom.embedded import EmbeddedPipeline
+from controlroom.fleet_table import FleetTable
+from controlroom.terminal import console
+from dynostream.errors import InputError, ServiceError
+from dynostream.messages import Publisher, Start
+from dynostream.settings import Settings
+from producers.replay import Timed, publish, start_to_end_now
+from producers.simulator.fleet import FIRST_ROUND_NS, fleet
+from streams.disk import make_folder
+from streams.outputs import Output
+
+_PATIENCE_S = 60
+_PRINT_EVERY_S = 10
+
+
+def _pipeline(
+    stack: ExitStack, settings: Settings, data_dir: Path | None
+) -> tuple[Publisher, Callable[[], Iterator[Output]]]:
+    if settings.kafka:
+        from producers.publisher import KafkaPublisher
+        from streams.results import following_results
+
+        if data_dir:
+            raise InputError("--data-dir: with Kafka the workers keep the records. See `process --records`.")
+        publisher = KafkaPublisher(settings, settings.samples_topic, settings.results_topic)
+        return publisher, stack.enter_context(following_results(settings)).poll
+    records = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dynostream-")))
+    make_folder(records)
+    embedded = EmbeddedPipeline(replace(settings, records=str(records)))
+    return embedded, embedded.poll
+
+
+def run_demo(settings: Settings, cells: int, speed: float, data_dir: Path | None, once: bool, stop: Event) -> None:
+    out, board, begun = console(), FleetTable(), set()
+
+    def messages() -> Iterator[Timed]:
+        for timed in fleet(cells, start_to_end_now(FIRST_ROUND_NS, speed), 1 if once else None):
+            if isinstance(timed[1], Start):
+                begun.add(timed[1].run)
+            yield timed
+
+    with ExitStack() as stack:
+        publisher, poll = _pipeline(stack, settings, data_dir)
+        route = f"through Kafka at {settings.kafka}" if settings.kafka else "in this process"
+        pace = f"at {speed:g} times real time" if speed else "as fast as possible"
+        out.print(f"{cells} simulated cells, {pace}, {route}. Ctrl-C stops them.\n")
+        live = stack.enter_context(Live(board, console=out, auto_refresh=False, transient=True))
+        heard = printed = time.monotonic()
+
+        def tick() -> None:
+            nonlocal heard, printed
+            for output in poll():
+                board.take(output)
+                heard = time.monotonic()
+            if out.is_terminal:
+                live.refresh()
+            elif time.monotonic() > printed + _PRINT_EVERY_S:
+                out.print(board, "")
+                printed = time.monotonic()
+
+        publish(takewhile(lambda _: not stop.is_set(), messages()), publisher, settings.samples_topic, speed, tick)
+        heard = time.monotonic()
+        while not stop.is_set() and not begun <= board.finished():
+            if time.monotonic() > heard + _PATIENCE_S:
+                raise ServiceError(f"no result has come for {_PATIENCE_S} s. Is `dynostream process` running?")
+            tick()
+            stop.wait(0.1)
+    out.print(board)
+    if data_dir:
+        out.print(f"The test records are in {data_dir}.")
