@@ -1,0 +1,256 @@
+#!/usr/bin/env python3
+"""Apache Kafka and InfluxDB 2 on loopback, without Docker, in the versions that docker-compose.yml pins.
+
+    services.py get           fetch Kafka and build InfluxDB, once, into the cache
+    services.py start [DIR]   start both with their data in DIR, and print the variables that point at them
+    services.py stop [DIR]    stop them; the data stays
+
+A kafka-server-start.sh or influxd on the PATH is used as it is. Otherwise Kafka needs Java 17 and Maven, and
+InfluxDB needs Go, Rust and a C compiler. The cache is DYNOSTREAM_CACHE, or else ~/.cache/dynostream.
+"""
+
+import argparse
+import base64
+import fcntl
+import json
+import os
+import re
+import secrets
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+CACHE = Path(
+    os.environ.get("DYNOSTREAM_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dynostream")
+).absolute()
+HOST = "127.0.0.1"
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Unavailable(Exception):
+    """A service cannot be had or started on this machine."""
+
+
+def pinned(image: str) -> str:
+    compose = (Path(__file__).parent.parent / "docker-compose.yml").read_text()
+    return str(re.findall(rf"image: {image}:([\d.]+)", compose)[0])
+
+
+def _require(purpose: str, *tools: str) -> None:
+    if absent := [tool for tool in tools if not shutil.which(tool)]:
+        raise Unavailable(f"{purpose} needs {', '.join(absent)} on the PATH.")
+
+
+def _run(command: Sequence[str], folder: Path, **variables: str) -> None:
+    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True)
+    if done.returncode:
+        raise Unavailable(f"`{shlex.join(command)}` failed:\n{(done.stdout + done.stderr)[-3000:]}")
+
+
+def _cached(name: str, make: Callable[[Path], Path]) -> Path:
+    """Made once, whoever else is asking for it, and never seen half made."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (CACHE / name).exists():
+            with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+                make(Path(scratch)).rename(CACHE / name)
+    return CACHE / name
+
+
+def _fetch_kafka(folder: Path) -> Path:
+    _require("Fetching Kafka", "mvn")
+    print("Fetching Kafka.", file=sys.stderr)
+    jars = (("org.apache.kafka", "kafka_2.13", pinned("apache/kafka")), ("org.slf4j", "slf4j-simple", "1.7.36"))
+    name = "<groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>"
+    dependencies = "".join(f"<dependency>{name.format(*jar)}</dependency>" for jar in jars)
+    (folder / "pom.xml").write_text(
+        f"<project><modelVersion>4.0.0</modelVersion>{name.format('local', 'broker', 1)}"
+        f"<dependencies>{dependencies}</dependencies></project>"
+    )
+    _run(["mvn", "--batch-mode", "--quiet", "dependency:copy-dependencies", "-DoutputDirectory=jars"], folder)
+    return folder / "jars"
+
+
+def _build_influxd(folder: Path) -> Path:
+    """As a tool of an empty module, because `go install` refuses a module with replace directives."""
+    _require("Building InfluxDB", "go", "cargo", "cc")
+    print("Building InfluxDB. This takes about seven minutes, once.", file=sys.stderr)
+    package = "github.com/influxdata/influxdb/v2/cmd/influxd"
+    _run(["go", "mod", "init", "local/influxd"], folder)
+    _run(["go", "get", "-tool", f"{package}@v{pinned('influxdb')}"], folder)
+    _run(["go", "install", "github.com/influxdata/pkg-config@v0.2.14"], folder, GOBIN=str(folder))
+    # The query engine's Rust part is written for an old compiler, and denies a newer one's warnings.
+    wrapper = folder / "rustc-without-lints"
+    wrapper.write_text(
+        '#!/bin/sh\nfor word; do [ "${word%%=*}" = --cap-lints ] && exec "$@"; done\nexec "$@" --cap-lints allow\n'
+    )
+    wrapper.chmod(0o755)
+    _run(
+        ["go", "build", "-tags", "sqlite_foreign_keys,sqlite_json", "-o", "influxd", package],
+        folder,
+        RUSTUP_TOOLCHAIN="stable",
+        RUSTC_WRAPPER=str(wrapper),
+        PKG_CONFIG=str(folder / "pkg-config"),
+    )
+    return folder / "influxd"
+
+
+def kafka_commands() -> tuple[list[str], list[str]]:
+    """The commands that format a broker's storage, and run it."""
+    if (server := shutil.which("kafka-server-start.sh")) and (storage := shutil.which("kafka-storage.sh")):
+        return [storage], [server]
+    _require("Kafka", "java")
+    java = ["java", "-Xmx512m", "-cp", f"{_cached('kafka-' + pinned('apache/kafka'), _fetch_kafka)}/*"]
+    return [*java, "kafka.tools.StorageTool"], [*java, "kafka.Kafka"]
+
+
+def influxd_command() -> str:
+    return shutil.which("influxd") or str(_cached("influxd-" + pinned("influxdb"), _build_influxd))
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
+
+
+class Services:
+    """Both services, with their ports, token and data kept in `folder` from one start to the next."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        state = self.folder / "services.json"
+        if not state.exists():
+            state.touch(0o600)
+            state.write_text(json.dumps([*free_ports(3), secrets.token_urlsafe(32)]))
+        self._broker, self._controller, self._influx, self._token = json.loads(state.read_text())
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def variables(self) -> dict[str, str]:
+        return {
+            "DYNOSTREAM_KAFKA": f"{HOST}:{self._broker}",
+            "DYNOSTREAM_INFLUX_URL": f"http://{HOST}:{self._influx}",
+            "DYNOSTREAM_INFLUX_ORG": "dynostream",
+            "DYNOSTREAM_INFLUX_TOKEN": self._token,
+        }
+
+    def start(self) -> None:
+        try:
+            self.start_kafka()
+            self.start_influx()
+        except BaseException:
+            self.stop()
+            raise
+
+    def start_kafka(self) -> None:
+        storage, server = kafka_commands()
+        broker, controller = f"{HOST}:{self._broker}", f"{HOST}:{self._controller}"
+        properties = {
+            "node.id": 1,
+            "process.roles": "broker,controller",
+            "listeners": f"PLAINTEXT://{broker},CONTROLLER://{controller}",
+            "advertised.listeners": f"PLAINTEXT://{broker}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.voters": f"1@{controller}",
+            "log.dirs": "kafka-data",
+            "auto.create.topics.enable": "false",
+            "group.initial.rebalance.delay.ms": 0,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+        }
+        file = self.folder / "kafka.properties"
+        file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+        if not (self.folder / "kafka-data/meta.properties").exists():
+            # Its first character must not be a dash, which the zero bits in front see to.
+            cluster = base64.urlsafe_b64encode(b"\0" + secrets.token_bytes(15)).decode().rstrip("=")
+            _run([*storage, "format", "-t", cluster, "-c", str(file)], self.folder)
+        self._launch("kafka", [*server, str(file)], lambda: socket.create_connection((HOST, self._broker), 1).close())
+
+    def start_influx(self) -> None:
+        data = self.folder / "influx-data"
+        command = [influxd_command(), "--bolt-path", f"{data}/bolt", "--engine-path", f"{data}/engine"]
+        command += ["--http-bind-address", f"{HOST}:{self._influx}", "--reporting-disabled", "--ui-disabled"]
+        self._launch("influx", command, self._set_up)
+
+    def _set_up(self) -> None:
+        address = f"http://{HOST}:{self._influx}/api/v2/setup"
+        with _DIRECT.open(address, timeout=10) as answer:
+            if not json.load(answer)["allowed"]:
+                return
+        body: Mapping[str, str] = dict.fromkeys(("username", "org", "bucket"), "dynostream")
+        body = {**body, "password": secrets.token_urlsafe(16), "token": self._token}
+        _DIRECT.open(address, json.dumps(body).encode(), timeout=30).close()
+
+    def _launch(self, name: str, command: Sequence[str], answers: Callable[[], None]) -> None:
+        log = self.folder / f"{name}.log"
+        if not self._pid(name):
+            with log.open("ab") as output:
+                self._children[name] = subprocess.Popen(
+                    command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
+                    start_new_session=True,
+                )  # fmt: skip
+            (self.folder / f"{name}.pid").write_text(str(self._children[name].pid))
+        deadline = time.monotonic() + 120
+        while True:
+            time.sleep(0.2)
+            with suppress(OSError):
+                return answers()
+            if not self._pid(name) or time.monotonic() > deadline:
+                raise Unavailable(f"{name} did not start. {log} ends:\n{log.read_text(errors='replace')[-2000:]}")
+
+    def _pid(self, name: str) -> int | None:
+        """The service's process. An id may have passed to another since, so it must name our folder."""
+        file = self.folder / f"{name}.pid"
+        if not file.exists() or (name in self._children and self._children[name].poll() is not None):
+            return None
+        pid = int(file.read_text())
+        if name in self._children:
+            return pid
+        listed = subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(pid)], capture_output=True, text=True)
+        return pid if str(self.folder) in listed.stdout else None
+
+    def stop(self, *names: str, how: signal.Signals = signal.SIGTERM) -> None:
+        for name in names or ("kafka", "influx"):
+            deadline = time.monotonic() + 30
+            if pid := self._pid(name):
+                os.kill(pid, how)
+            while pid := self._pid(name):
+                if time.monotonic() > deadline:
+                    os.kill(pid, signal.SIGKILL)
+                time.sleep(0.1)
+            (self.folder / f"{name}.pid").unlink(missing_ok=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("action", choices=("get", "start", "stop"))
+    parser.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=CACHE / "services")
+    arguments = parser.parse_args()
+    try:
+        if arguments.action == "get":
+            kafka_commands()
+            influxd_command()
+        elif arguments.action == "stop":
+            Services(arguments.folder).stop()
+        else:
+            services = Services(arguments.folder)
+            services.start()
+            for name, value in services.variables().items():
+                print(f"export {name}={shlex.quote(value)}")
+    except Unavailable as error:
+        sys.exit(f"services.py: {error}")
+
+
+if __name__ == "__main__":
+    main()
