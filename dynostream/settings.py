@@ -13,6 +13,7 @@ from dynostream.files.text import read_text
 from dynostream.testfile import Id
 
 _USUAL_FILE = Path("dynostream.toml")
+_SECRETS = ("influx_token", "grafana_token", "console_token")
 
 
 class Secret(str):
@@ -31,6 +32,12 @@ class Settings(msgspec.Struct, frozen=True):
     influx_bucket: str = "dynostream"
     influx_token: str | None = None
     influx_token_file: str | None = None
+    grafana_url: str | None = None
+    grafana_influx_url: str | None = None
+    grafana_token: str | None = None
+    grafana_token_file: str | None = None
+    console_token: str | None = None
+    console_token_file: str | None = None
 
     @property
     def brokers(self) -> str:
@@ -53,18 +60,19 @@ class Settings(msgspec.Struct, frozen=True):
         return {"bootstrap.servers": self.brokers, "allow.auto.create.topics": False}
 
     def token(self) -> str:
-        if self.influx_token_file and not self.influx_token:
-            with located(self.influx_token_file):
-                token = read_text(Path(self.influx_token_file)).strip()
-        else:
-            token = (self.influx_token or "").strip()
+        return self.secret("influx_token", f"InfluxDB at {self.influx_url}")
+
+    def secret(self, setting: str, needed_by: str) -> str:
+        """A token, from its setting or else from the file that `SETTING_file` names."""
+        token, file = getattr(self, setting) or "", getattr(self, f"{setting}_file")
+        if file and not token:
+            with located(file):
+                token = read_text(Path(file))
+        token = str(token).strip()
         if not token:
-            raise InputError(
-                f"InfluxDB at {self.influx_url} needs a token. "
-                "Set DYNOSTREAM_INFLUX_TOKEN or DYNOSTREAM_INFLUX_TOKEN_FILE."
-            )
+            raise InputError(f"{needed_by} needs a token. Set {variable(setting)} or {variable(setting)}_FILE.")
         if not (token.isascii() and token.isprintable()):
-            raise InputError("the InfluxDB token holds a line break or a character outside ASCII.")
+            raise InputError(f"{setting}: the token holds a line break or a character outside ASCII.")
         return token
 
 
@@ -86,11 +94,13 @@ def load_settings(flags: Mapping[str, object], environment: Mapping[str, str], f
         for name, value in layer.items():
             with located(label(name)):
                 schema.parse({name: value}, Settings)
-        if "influx_token_file" in layer:
-            values.pop("influx_token", None)
+        for name in _SECRETS:
+            if f"{name}_file" in layer:
+                values.pop(name, None)
         values |= layer
     settings = schema.parse(values, Settings)
-    return msgspec.structs.replace(settings, influx_token=settings.influx_token and Secret(settings.influx_token))
+    secrets = {name: Secret(value) for name in _SECRETS if (value := getattr(settings, name))}
+    return msgspec.structs.replace(settings, **secrets)
 
 
 def _flag(setting: str) -> str:
