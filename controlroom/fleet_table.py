@@ -28,7 +28,7 @@ class FleetTable:
         elif (cell := self._cells.get(output.cell)) and cell.started.run == output.run:
             if isinstance(output, Windows):
                 cell.latest = dict(zip(output.fields, output.rows[-1].tolist(), strict=True))
-            else:
+            elif isinstance(output, Finished):
                 cell.finished = output
 
     def finished(self) -> set[str]:

@@ -31,15 +31,46 @@ class Windows(Event, frozen=True, tag="windows"):
         return np.frombuffer(self.values, "<f8").reshape(-1, len(self.fields))
 
 
+class CellWarning(Event, frozen=True, tag="warning"):
+    """Sent when it is raised, and again with `cleared_ns`: once all is well, or `at_end` of the test.
+
+    `subject` is the source, channel or check that it is about.
+    """
+
+    kind: Id
+    subject: str
+    raised_ns: int
+    cause: str
+    action: str
+    cleared_ns: int | None = None
+    at_end: bool = False
+
+
+class Recap(Event, frozen=True, tag="recap"):
+    """Repeats what still holds, so that a reader who joins late need not go back to the test's start."""
+
+    started: Started
+    warnings: tuple[CellWarning, ...]
+
+
+class AnalyserDrift(msgspec.Struct, frozen=True):
+    """How far zero and span moved during a test, in % of the span gas."""
+
+    zero_pct: float
+    span_pct: float
+
+
 class Finished(Event, frozen=True, tag="finished"):
     """A final result, or else why the recorded samples could not be evaluated."""
 
     revision: int
     result: Result | None
     refusal: str | None = None
+    engine: str | None = None
+    drifts: dict[str, AnalyserDrift] = msgspec.field(default_factory=dict)
 
 
-Output = Started | Windows | Finished
+Output = Started | Windows | CellWarning | Recap | Finished
 
 
 class DeadLetter(msgspec.Struct, frozen=True):

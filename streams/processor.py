@@ -11,11 +11,13 @@ from dynostream.errors import InputError, located
 from dynostream.messages import Entry, Event, Frame, Input, Start, Stop
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
-from streams.outputs import Started, Windows
+from streams.outputs import CellWarning, Recap, Started, Windows
+from streams.warnings.watch import Watch
 from streams.windows import LiveWindows
 
 _MARGIN_NS = 3600 * SECOND_NS
 _LONGEST_OVERRUN_NS = 120 * SECOND_NS
+RECAP_EVERY_NS = 600 * SECOND_NS
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Seal:
 
 
 # An Entry or a Stop that comes out is about a test that is not open, which only its record can answer.
-Effect = Keep | Seal | Started | Windows | Entry | Stop
+Effect = Keep | Seal | Started | Windows | CellWarning | Recap | Entry | Stop
 
 
 @dataclass
@@ -46,8 +48,16 @@ class _OpenTest:
     offset: int
     test: TestFile
     windows: LiveWindows
+    watch: Watch
+    started: Started
+    recaps: int = 0
     entries: set[str] = field(default_factory=set)
     overrun_ns: Counter[str] = field(default_factory=Counter)
+
+    def collect(self) -> list[Effect]:
+        closed = self.windows.collect()
+        self.watch.take_windows(closed)
+        return [*closed, *self.watch.collect()]
 
 
 def checked_test(start: Start) -> TestFile:
@@ -91,7 +101,7 @@ class CellProcessor:
     def collect(self) -> list[Effect]:
         """What is due since the last call, in the order in which it must be done."""
         effects, self._effects = self._effects, []
-        return effects + self._open.windows.collect() if self._open else effects
+        return effects + self._open.collect() if self._open else effects
 
     def _start(self, offset: int, start: Start, encoded: bytes) -> None:
         if self._open and self._open.start == start:
@@ -104,9 +114,9 @@ class CellProcessor:
             # Frames do not name their test. Left open, the old one would take in the new one's samples.
             reason = f"test {start.test_id} was started on this cell before it had stopped."
             self._finish(self._open, offset, _stop(self._open.start, broken_off=reason))
-        self._open = _OpenTest(start, offset, test, windows)
-        self._effects.append(Keep(offset, offset, encoded))
-        self._effects.append(Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s))
+        started = Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s)
+        self._open = _OpenTest(start, offset, test, windows, Watch(start, plan_test(test)), started)
+        self._effects += [Keep(offset, offset, encoded), started]
 
     def _frame(self, current: _OpenTest, offset: int, frame: Frame, encoded: bytes) -> None:
         start, windows = current.start, current.windows
@@ -120,6 +130,12 @@ class CellProcessor:
             raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
         self._effects.append(Keep(current.offset, offset, encoded))
         windows.take(frame, first_ns, last_ns)
+        current.watch.take_frame(frame, last_ns)
+        if (recaps := windows.closed_s * SECOND_NS // RECAP_EVERY_NS) > current.recaps:
+            current.recaps = recaps
+            self._effects += current.collect()
+            standing = current.watch.standing()
+            self._effects.append(Recap(start.cell, start.test_id, start.start_ns, current.started, standing))
         end_ns = latest_ns if windows.duration_s is None else start.start_ns + to_ns(windows.duration_s)
         if first_ns > end_ns + windows.reach_ns:
             # Samples are counted, not their times, so that one wild time ends no test.
@@ -129,7 +145,9 @@ class CellProcessor:
 
     def _finish(self, current: _OpenTest, offset: int, stop: Stop) -> None:
         current.windows.finish(stop.end_ns)
-        self._effects += [*current.windows.collect(), Seal(current.offset, offset, stop)]
+        self._effects += current.collect()
+        current.watch.finish()
+        self._effects += [*current.watch.collect(), Seal(current.offset, offset, stop)]
         self._open = None
 
 

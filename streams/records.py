@@ -27,7 +27,7 @@ from dynostream.messages import Entry, Event, Start, Stop
 from dynostream.regulations import plan_test
 from dynostream.testfile import TestFile, with_entry
 from streams.disk import make_folder, publish_folder
-from streams.outputs import Finished
+from streams.outputs import AnalyserDrift, Finished
 
 RECORD_FORMAT = 1
 MANIFEST = "SHA256SUMS"
@@ -110,11 +110,14 @@ class Record:
         return _test(events, self.later_entries()), self._recording(events)
 
     def finished(self, revision: int) -> Finished:
-        start = self.events().start
+        events = self.events()
+        start, test = events.start, _test(events, self.later_entries()[: revision - 1])
         name = "result.json" if revision == 1 else f"revision-{revision}/result.json"
         refusal = self._decoded(name, _Refusal).refusal
         result = None if refusal else self._decoded(name, Result)
-        return Finished(start.cell, start.test_id, start.start_ns, revision, result, refusal)
+        return Finished(
+            start.cell, start.test_id, start.start_ns, revision, result, refusal, test.engine.name, _drifts(test)
+        )
 
     def _revision_folder(self, revision: int) -> Path:
         return self.folder / f"revision-{revision}"
@@ -153,6 +156,16 @@ def _test(events: Events, later: Sequence[Entry]) -> TestFile:
     for entry in (*events.entries, *later):
         test = with_entry(test, entry.tables)
     return test
+
+
+def _drifts(test: TestFile) -> dict[str, AnalyserDrift]:
+    drifts = {}
+    for gas, drift in test.drift.items():
+        if responses := drift.responses():
+            zero_before, span_before, zero_after, span_after = responses
+            per_cent = 100 / (drift.span_gas - drift.zero_gas)
+            drifts[gas] = AnalyserDrift((zero_after - zero_before) * per_cent, (span_after - span_before) * per_cent)
+    return drifts
 
 
 def _recording(events: Events, sources: Mapping[str, Samples]) -> Recording:

@@ -39,6 +39,9 @@ class LiveWindows:
             for name in plan.factors
             if name in self._needed and plan.calculation.needed_for([name]) & test.channels.keys()
         }
+        if "fuel_flow" in test.measured():
+            self._needed.add("fuel_flow")
+            self._means["fuel_kg_per_s"] = "fuel_flow"
         self._signals = [signal for signal in alignment.signals(test) if signal.name in self._needed]
         sources = sorted({signal.source for signal in self._signals} or start.periods_ns)
         self._progress = {
@@ -54,6 +57,10 @@ class LiveWindows:
         self._end_ns = None if plan.duration_s is None else start.start_ns + to_ns(plan.duration_s)
         self._closed = self._computed = 0
         self._ready: list[Windows] = []
+
+    @property
+    def closed_s(self) -> int:
+        return self._closed
 
     def take(self, frame: Frame, first_ns: int, last_ns: int) -> None:
         source = self._progress.get(frame.source)

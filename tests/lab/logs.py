@@ -4,7 +4,7 @@ import numpy as np
 
 from dynostream.messages import Frame, Start, Stop, encode
 from dynostream.settings import Settings
-from streams.outputs import Finished, Windows, decode_dead_letter, decode_output
+from streams.outputs import CellWarning, Finished, Windows, decode_dead_letter, decode_output
 from streams.partition import Logged, Partition
 from tests.lab.cases import SECOND, STEADY
 
@@ -42,6 +42,15 @@ def windows_of(outputs):
             for second, row in enumerate(output.rows, output.first_second):
                 window = output.fields, np.where(np.isnan(row), np.nan, row).tobytes()
                 assert found.setdefault((output.cell, output.run, second), window) == window
+    return found
+
+
+def warnings_of(outputs):
+    """Each raising and each clearing once. A repeat must be identical."""
+    found = {}
+    for w in outputs:
+        if isinstance(w, CellWarning):
+            assert found.setdefault((w.cell, w.run, w.kind, w.subject, w.raised_ns, w.cleared_ns is None), w) == w
     return found
 
 

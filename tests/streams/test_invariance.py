@@ -1,19 +1,21 @@
 """Results follow from the samples alone: not from framing, batching, interleaving, repeats or restarts."""
 
 import tempfile
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dynostream import Recording, Samples, evaluate
 from dynostream.messages import Entry, Frame
 from dynostream.testfile import with_entry
 from producers.replay import Replay
+from producers.simulator import faults
 from producers.simulator.cell import simulate
 from producers.simulator.fleet import ENGINES
-from tests.lab.logs import T0, Bench, logged, stop, windows_of
+from tests.lab.logs import T0, Bench, logged, stop, warnings_of, windows_of
 
 
 def damaged_test():
@@ -64,7 +66,7 @@ def disturbed_log(random, longest_frame_s, longest_hold_s):
     return [start, *frames[:5], start, *frames[5:], entry, entry, stop(start), stop(start), start]
 
 
-def in_batches(log, random, crash_chance=0.0):
+def in_batches(log, random, crash_chance=0.0, expected=EXPECTED):
     with tempfile.TemporaryDirectory() as records:
         bench, position, committed, longest = Bench(records), 0, 0, random.choice([3, 30, 300])
         while position < len(log):
@@ -79,7 +81,7 @@ def in_batches(log, random, crash_chance=0.0):
             elif chance < 4 * crash_chance:
                 committed = bench.commit()
     assert bench.dead_letters == []
-    assert {finished.result.to_json() for finished in bench.finished} == {EXPECTED.to_json()}
+    assert {finished.result.to_json() for finished in bench.finished} == {expected.to_json()}
     return bench
 
 
@@ -98,4 +100,27 @@ def test_within_the_lateness_every_window_and_the_result_are_the_same_to_the_bit
 def test_in_any_order_the_result_is_the_same_and_windows_do_not_depend_on_batches_or_crashes(seed, frame_s, hold_s):
     random = np.random.default_rng(seed)
     log = logged(disturbed_log(random, frame_s, hold_s))
-    assert windows_of(in_batches(log, random, crash_chance=0.15).outputs) == windows_of(in_batches(log, random).outputs)
+    crashed, whole = in_batches(log, random, crash_chance=0.15).outputs, in_batches(log, random).outputs
+    assert windows_of(crashed) == windows_of(whole)
+    assert warnings_of(crashed) == warnings_of(whole)
+
+
+@cache
+def troubled():
+    """A test with faults of many kinds: its log, its result, and the warnings of an undisturbed run."""
+    simulated = simulate("cell-01", "t1", ENGINES[0], seed=6, duration_s=240)
+    simulated = faults.freeze(faults.silence(simulated, "ambient", 20, 40), "co", 50, 70)
+    simulated = faults.clog(faults.scale(simulated, "air_flow", 1.3, 30, 100), "co2", 3, 0)
+    messages = Replay.of(simulated.test, simulated.recording).messages(T0, [simulated.entry])
+    log = [message for _, message in faults.skew_clock(messages, "ambient", 30, 200)]
+    with tempfile.TemporaryDirectory() as records:
+        bench = Bench(records).feed(log)
+    return logged(log), bench.finished[0].result, warnings_of(bench.outputs)
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 2**32))
+def test_warnings_do_not_depend_on_batches_or_crashes(seed):
+    log, result, warnings = troubled()
+    assert {warning.kind for warning in warnings.values()} >= {"silent", "frozen", "carbon", "delay", "clock"}
+    assert warnings_of(in_batches(log, np.random.default_rng(seed), 0.1, result).outputs) == warnings

@@ -1,0 +1,87 @@
+"""Things that go wrong in a test cell. Times are seconds from the test's start, as the instruments show them."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from dynostream import Samples
+from dynostream.arrays import Array, to_ns
+from dynostream.channels import GASES
+from dynostream.messages import Frame, Start
+from producers.replay import Timed
+from producers.simulator.cell import SimulatedTest
+
+
+def _with_source(simulated: SimulatedTest, source: str, samples: Samples) -> SimulatedTest:
+    recording = simulated.recording
+    return replace(simulated, recording=replace(recording, sources={**recording.sources, source: samples}))
+
+
+def _altered(
+    simulated: SimulatedTest, channel: str, from_s: float, until_s: float, alter: Callable[[Array, Array], Array]
+) -> SimulatedTest:
+    """`alter` turns all times and readings into other readings, of which those in the stretch are used."""
+    source = simulated.test.channels[channel].source
+    samples = simulated.recording.sources[source]
+    time_s, readings = samples.time_ns / 1e9, samples.columns[channel]
+    altered = np.where((time_s >= from_s) & (time_s < until_s), alter(time_s, readings), readings)
+    return _with_source(simulated, source, replace(samples, columns={**samples.columns, channel: altered}))
+
+
+def silence(simulated: SimulatedTest, source: str, from_s: float, until_s: float = math.inf) -> SimulatedTest:
+    samples = simulated.recording.sources[source]
+    kept = (samples.time_ns / 1e9 < from_s) | (samples.time_ns / 1e9 >= until_s)
+    columns = {name: readings[kept] for name, readings in samples.columns.items()}
+    return _with_source(simulated, source, Samples(samples.time_ns[kept], samples.period_ns, columns))
+
+
+def freeze(simulated: SimulatedTest, channel: str, from_s: float, until_s: float = math.inf) -> SimulatedTest:
+    return _altered(simulated, channel, from_s, until_s, lambda t, r: np.full(len(r), r[np.searchsorted(t, from_s)]))
+
+
+def misread(
+    simulated: SimulatedTest, channel: str, reading: float, from_s: float, until_s: float = math.inf
+) -> SimulatedTest:
+    """A broken sensor's value, or with NaN an analyser that is not measuring."""
+    return _altered(simulated, channel, from_s, until_s, lambda _, readings: np.full(len(readings), reading))
+
+
+def scale(
+    simulated: SimulatedTest, channel: str, factor: float, from_s: float, until_s: float = math.inf
+) -> SimulatedTest:
+    """A flow meter that is off, a derated engine's torque, or the NOx of a catalyst that has stopped working."""
+    return _altered(simulated, channel, from_s, until_s, lambda _, readings: readings * factor)
+
+
+def shift(simulated: SimulatedTest, channel: str, by: float, from_s: float, until_s: float = math.inf) -> SimulatedTest:
+    """Air conditioning that fails, or a dynamometer that misses its set point."""
+    return _altered(simulated, channel, from_s, until_s, lambda _, readings: readings + by)
+
+
+def leak(simulated: SimulatedTest, air_share: float, from_s: float, until_s: float = math.inf) -> SimulatedTest:
+    """Air drawn into the sample line thins every gas."""
+    for gas in GASES.keys() & simulated.test.measured().keys() - {"o2"}:
+        simulated = scale(simulated, gas, 1 - air_share, from_s, until_s)
+    return simulated
+
+
+def clog(
+    simulated: SimulatedTest, channel: str, longer_s: float, from_s: float, until_s: float = math.inf
+) -> SimulatedTest:
+    """A clogged filter slows the gas on its way to the analyser."""
+    return _altered(simulated, channel, from_s, until_s, lambda t, readings: np.interp(t - longer_s, t, readings))
+
+
+def skew_clock(messages: Iterable[Timed], source: str, by_s: float, from_s: float) -> Iterator[Timed]:
+    """The source sends when it always did, with other times. Only messages can show that, not a recording."""
+    from_ns = 0
+    for due_ns, message in messages:
+        if isinstance(message, Start):
+            from_ns = message.start_ns + to_ns(from_s)
+        if isinstance(message, Frame) and message.source == source and due_ns >= from_ns:
+            yield due_ns, msgspec.structs.replace(message, time=(message.time_ns + to_ns(by_s)).astype("<i8").tobytes())
+        else:
+            yield due_ns, message

@@ -1,0 +1,103 @@
+"""Warnings about sources, judged frame by frame against the cell's other sources.
+
+Time is counted in samples, since a source's clock is one of the things in doubt.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from statistics import median_low
+
+from dynostream import alignment
+from dynostream.arrays import SECOND_NS
+from dynostream.messages import Frame, Start
+from dynostream.testfile import TestFile
+from streams.warnings.flags import Flags
+from streams.warnings.signals import SignalWatch
+
+_SILENCE_NS = 5 * SECOND_NS  # on top of the hole that is bridged
+_SKEW_NS = 3 * SECOND_NS  # on top of a frame's length
+_SKEW_LASTS_NS = 3 * SECOND_NS
+
+
+@dataclass
+class _Source:
+    name: str
+    period_ns: int
+    newest_ns: int
+    signals: list[SignalWatch]
+    boot: str = ""
+    sequence: int = -1
+    frame_ns: int = 0
+    sent_ns: int = 0
+    # What each other source had sent when this one was last heard, and when it was last in step.
+    others_when_heard: Mapping[str, int] = field(default_factory=dict)
+    others_when_in_step: Mapping[str, int] = field(default_factory=dict)
+    skewed_frames: int = 0
+    silent: bool = False
+
+
+class SourceWatch:
+    """`now_ns` is the cell's time: that on which most of its live sources agree."""
+
+    def __init__(self, start: Start, test: TestFile, end_ns: int | None, flags: Flags) -> None:
+        self._flags, self._start_ns, self._end_ns = flags, start.start_ns, end_ns
+        self.now_ns = start.start_ns
+        self._sources: dict[str, _Source] = {}
+        for signal in sorted(alignment.signals(test), key=lambda s: (start.periods_ns[s.source], s.source)):
+            period_ns = start.periods_ns[signal.source]
+            source = self._sources.setdefault(signal.source, _Source(signal.source, period_ns, start.start_ns, []))
+            source.signals.append(SignalWatch(signal, test, period_ns, flags))
+
+    def take(self, frame: Frame, last_ns: int) -> None:
+        source = self._sources.get(frame.source)
+        if source is None or (frame.boot == source.boot and frame.sequence <= source.sequence):
+            return
+        source.boot, source.sequence, source.newest_ns = frame.boot, frame.sequence, last_ns
+        source.frame_ns = len(frame.time) // 8 * source.period_ns
+        source.sent_ns += source.frame_ns
+        source.others_when_heard = {name: other.sent_ns for name, other in self._sources.items()}
+        was_silent, source.silent = source.silent, False
+        live = [other for other in self._sources.values() if other.boot and not other.silent]
+        # Of two that disagree, the faster is believed.
+        now_ns = median_low([other.newest_ns for other in live]) if len(live) > 2 else live[0].newest_ns
+        self.now_ns = now_ns = max(now_ns, self._start_ns)
+        if last_ns < self._start_ns == now_ns or (self._end_ns is not None and now_ns > self._end_ns):
+            return
+        if was_silent:
+            self._flags.clear_at(now_ns, "silent", source.name)
+        self._look_for_silence(source)
+        self._look_for_skew(source, live)
+        readings = frame.readings
+        last = dict(zip(frame.channels, readings[-1].tolist(), strict=True))
+        for signal in source.signals:
+            signal.take(frame, last.get(signal.name), now_ns)
+
+    def _look_for_silence(self, heard: _Source) -> None:
+        for source in self._sources.values():
+            unheard_ns = min(
+                heard.sent_ns - source.others_when_heard.get(heard.name, 0), heard.newest_ns - source.newest_ns
+            )
+            if unheard_ns < _SILENCE_NS or source.silent or source is heard:
+                continue
+            if unheard_ns > _SILENCE_NS + max(alignment.longest_hole_ns(source.period_ns), source.frame_ns):
+                source.silent, source.skewed_frames = True, 0
+                self.now_ns = max(self.now_ns, heard.newest_ns)
+                cause = f"{source.name} has sent nothing for {unheard_ns / 1e9:.0f} s, while {heard.name} goes on."
+                self._flags.raise_at(self.now_ns, "silent", source.name, cause)
+
+    def _look_for_skew(self, source: _Source, live: list[_Source]) -> None:
+        ahead_ns = source.newest_ns - self.now_ns
+        if abs(ahead_ns) <= _SKEW_NS or abs(ahead_ns) <= _SKEW_NS + max(other.frame_ns for other in live):
+            source.skewed_frames = 0
+            if abs(ahead_ns) <= _SKEW_NS:
+                self._flags.clear_at(self.now_ns, "clock", source.name)
+            return
+        if not source.skewed_frames:
+            source.others_when_in_step = source.others_when_heard
+        source.skewed_frames += 1
+        # A source that catches up is behind only for a moment, and sources that fell silent tell no time.
+        since = source.others_when_in_step
+        if all(other.sent_ns - since[other.name] >= _SKEW_LASTS_NS for other in live):
+            way = "ahead of" if ahead_ns > 0 else "behind"
+            cause = f"The times of {source.name} are {abs(ahead_ns) / 1e9:.0f} s {way} the other sources'."
+            self._flags.raise_at(self.now_ns, "clock", source.name, cause)

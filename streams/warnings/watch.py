@@ -1,0 +1,58 @@
+"""All the warnings of one open test."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from dynostream.arrays import SECOND_NS, to_ns
+from dynostream.messages import Frame, Start
+from dynostream.plan import Plan
+from streams.outputs import CellWarning, Windows
+from streams.warnings.flags import Flags
+from streams.warnings.plausibility import CarbonBalance, DelayCheck, Window
+from streams.warnings.sources import SourceWatch
+
+
+class _Rule(Protocol):
+    def take(self, second: int, window: Window) -> None: ...
+
+
+class Watch:
+    """Sees frames in log order and windows one by one, so nothing depends on where batches were cut."""
+
+    def __init__(self, start: Start, plan: Plan) -> None:
+        self._plan, self._flags = plan, Flags(start)
+        self._start_ns = self._reached_ns = start.start_ns
+        end_ns = None if plan.duration_s is None else start.start_ns + to_ns(plan.duration_s)
+        self._sources = SourceWatch(start, plan.test, end_ns, self._flags)
+        self._rules: list[_Rule] | None = None
+
+    def take_frame(self, frame: Frame, last_ns: int) -> None:
+        self._sources.take(frame, last_ns)
+
+    def take_windows(self, blocks: Iterable[Windows]) -> None:
+        for block in blocks:
+            if self._rules is None:
+                self._rules = self._rules_for(set(block.fields))
+            for second, row in enumerate(block.rows.tolist(), block.first_second):
+                window = dict(zip(block.fields, row, strict=True))
+                for rule in self._rules:
+                    rule.take(second, window)
+                self._reached_ns = self._start_ns + (second + 1) * SECOND_NS
+
+    def standing(self) -> tuple[CellWarning, ...]:
+        return tuple(warning for _, warning in sorted(self._flags.standing.items()))
+
+    def finish(self) -> None:
+        self._flags.end(self._reached_ns)
+
+    def collect(self) -> list[CellWarning]:
+        return self._flags.collect()
+
+    def _rules_for(self, fields: set[str]) -> list[_Rule]:
+        plan, flags = self._plan, self._flags
+        rules: list[_Rule] = []
+        if CarbonBalance.applies(plan, fields):
+            rules.append(CarbonBalance(plan, flags))
+        if DelayCheck.applies(plan, fields):
+            rules.append(DelayCheck(plan, fields, flags))
+        return rules

@@ -1,0 +1,188 @@
+"""Each fault is injected into a simulated cell, and the log is fed frame by frame to see when the warning comes."""
+
+import gc
+import math
+import tracemalloc
+from functools import cache
+
+import pytest
+
+from dynostream import load_test
+from dynostream.messages import Frame
+from producers.replay import Replay
+from producers.simulator import faults
+from producers.simulator.cell import simulate
+from producers.simulator.fleet import ENGINES
+from streams.outputs import CellWarning, Recap
+from streams.processor import CellProcessor
+from tests.lab.cases import SECOND, tables
+from tests.lab.logs import T0, frame, start, stop
+
+
+@cache
+def clean(duration_s=600):
+    return simulate("cell-01", "t1", ENGINES[0], seed=3, duration_s=duration_s)
+
+
+def messages_of(simulated):
+    return Replay.of(simulated.test, simulated.recording).messages(T0, [simulated.entry])
+
+
+def heard(messages, closely=(0, 0), kind=CellWarning):
+    """Each warning with the second of data after which it came out. That is exact within `closely`."""
+    processor, found = CellProcessor(), []
+    for offset, (due_ns, message) in enumerate(messages):
+        processor.take(offset, message, b"")
+        at_s = (due_ns - T0) / SECOND
+        if closely[0] <= at_s <= closely[1] or offset % 500 == 0 or not isinstance(message, Frame):
+            found += [(at_s, effect) for effect in processor.collect() if isinstance(effect, kind)]
+    return found + [(at_s, effect) for effect in processor.collect() if isinstance(effect, kind)]
+
+
+def the_warning(messages, kind, subject, began_s, detectable_s):
+    """It must come once, not before the fault began, and within 10 s of when the fault could be told."""
+    found = heard(messages, (began_s - 5, detectable_s + 12))
+    assert all(at_s >= began_s for at_s, _ in found), found
+    (at_s, raised), (_, cleared) = [(at_s, w) for at_s, w in found if (w.kind, w.subject) == (kind, subject)]
+    print(f"{kind} {subject}: {at_s - began_s:.1f} s after it began, {at_s - detectable_s:+.1f} s. {raised.cause}")
+    assert at_s <= detectable_s + 10
+    assert (raised.cell, raised.cleared_ns, cleared.raised_ns) == ("cell-01", None, raised.raised_ns)
+    assert began_s <= (raised.raised_ns - T0) / SECOND <= at_s + 1
+    assert cleared.cleared_ns > raised.raised_ns
+    assert raised.action
+    return cleared
+
+
+SIGNAL_FAULTS = [
+    ("silent", "analyser", faults.silence, ["analyser"], "analyser has sent nothing"),
+    ("silent", "dyno", faults.silence, ["dyno"], "dyno has sent nothing"),
+    ("silent", "ambient", faults.silence, ["ambient"], "ambient has sent nothing"),
+    ("frozen", "nox", faults.freeze, ["nox"], "nox has read exactly"),
+    ("frozen", "torque", faults.freeze, ["torque"], "torque has read exactly"),
+    ("out-of-range", "barometric_pressure", faults.misread, ["barometric_pressure", 0], "reads 0 hPa; only 40 to 120"),
+    ("not-ready", "co", faults.misread, ["co", math.nan], "co has given no valid reading"),
+    ("no-reading", "air_flow", faults.misread, ["air_flow", math.nan], "air_flow has given no valid reading"),
+]
+
+
+@pytest.mark.parametrize(("kind", "subject", "fault", "arguments", "cause"), SIGNAL_FAULTS)
+def test_a_fault_of_a_signal_is_told_within_10_s_of_its_beginning_and_cleared_after_it(
+    kind, subject, fault, arguments, cause
+):
+    cleared = the_warning(messages_of(fault(clean(150), *arguments, 60, 90)), kind, subject, 60, 60)
+    assert cause in cleared.cause
+    assert not cleared.at_end
+    assert 89 <= (cleared.cleared_ns - T0) / SECOND <= 100
+
+
+@pytest.mark.parametrize("source", ["dyno", "analyser", "ambient"])
+@pytest.mark.parametrize(("by_s", "words"), [(20, "s ahead of"), (-20, "s behind")])
+def test_a_skewed_clock_is_told_from_a_silent_source(source, by_s, words):
+    messages = list(faults.skew_clock(messages_of(clean(150)), source, by_s, 60))
+    assert words in the_warning(messages, "clock", source, 59, 60).cause
+    assert {(w.kind, w.subject) for _, w in heard(messages) if w.kind in ("clock", "silent")} == {("clock", source)}
+
+
+def test_a_source_that_catches_up_was_silent_and_not_skewed():
+    def held_back(timed):
+        due_ns, message = timed
+        late = isinstance(message, Frame) and message.source == "analyser" and 60 < (due_ns - T0) / SECOND < 90
+        return T0 + 90 * SECOND if late else max(due_ns, T0)
+
+    found = heard(sorted(messages_of(clean(150)), key=held_back))
+    assert [(w.kind, w.cleared_ns is None) for _, w in found] == [("silent", True), ("silent", False)]
+
+
+def test_a_reading_above_the_analysers_full_scale_is_out_of_range():
+    begin = start(tables(drift={"nox": {"span_gas": 900, "full_scale": 1000}}))
+    log = [begin, *(frame(second, nox=999 + second // 10 * 2) for second in range(20))]
+    ((_, warning),) = heard([(T0, message) for message in log])
+    assert warning.cause == "nox reads 1001 ppm, above its full scale of 1000."
+
+
+@pytest.mark.parametrize(
+    ("readings", "frozen"),
+    [([500] * 130, True), ([0] * 130, False), ([3, 3, 4, 4] * 10 + [4] * 200, False)],
+    ids=["never moved", "zero", "coarse"],
+)
+def test_a_steady_reading_is_frozen_only_if_it_has_no_reason_to_be_steady(readings, frozen):
+    log = [start(), *(frame(second, nox=reading) for second, reading in enumerate(readings))]
+    assert [w.kind for _, w in heard([(T0, message) for message in log])] == ["frozen"] * frozen
+
+
+def carbon_detectable_s(error, began_s):
+    """When the fault first accounts for 6 % of a minute's fuel, from the fuel meter alone."""
+    dyno = clean().recording.sources["dyno"]
+    time_s, fuel = dyno.time_ns / SECOND, dyno.columns["fuel_flow"]
+    for end_s in range(began_s, 600):
+        minute = (time_s >= end_s - 60) & (time_s < end_s)
+        if error * fuel[minute & (time_s >= began_s)].sum() > 0.06 * fuel[minute].sum():
+            return end_s
+    raise AssertionError("the fault is too small")
+
+
+@pytest.mark.parametrize(
+    ("fault", "arguments", "words"), [(faults.leak, [0.25], "less"), (faults.scale, ["air_flow", 1.25], "more")]
+)
+def test_a_leak_or_a_wrong_flow_meter_upsets_the_carbon_balance(fault, arguments, words):
+    # A leak's onset is seen at the analyser, one delay after the exhaust that it thins left the engine.
+    began_s = 300 - (6 if fault is faults.leak else 0)
+    faulty = fault(clean(), *arguments, 300, 420)
+    cleared = the_warning(messages_of(faulty), "carbon", "co2", began_s, carbon_detectable_s(0.25, 300))
+    assert f"{words} carbon than the fuel" in cleared.cause
+    assert not cleared.at_end
+
+
+@pytest.mark.parametrize(("gas", "longer_s"), [("co2", 3.0), ("co2", -2.5), ("nox", 4.0)])
+def test_a_wrong_delay_is_measured_as_soon_as_there_are_two_minutes_to_correlate(gas, longer_s):
+    cleared = the_warning(messages_of(faults.clog(clean(), gas, longer_s, 0)), "delay", gas, 0, 125)
+    measured_s = float(cleared.cause.split(" by ")[1].split()[0])
+    assert measured_s == pytest.approx(clean().test.channels[gas].delay_s + longer_s, abs=0.5)
+
+
+def test_a_delay_that_changes_is_told_once_the_correlated_two_minutes_have_it():
+    the_warning(messages_of(faults.clog(clean(), "co2", 4.0, 300)), "delay", "co2", 300, 405)
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_a_clean_test_raises_nothing(seed):
+    assert heard(messages_of(simulate("cell-01", "t1", ENGINES[seed % len(ENGINES)], seed))) == []
+
+
+def test_a_real_log_raises_only_the_two_stretches_in_which_its_torque_reads_1e10(shared):
+    found = heard(Replay.of(*load_test(shared / "cases/jrc-trip/test.toml")).messages(T0))
+    assert [w.cause.split(";")[0] for _, w in found if w.cleared_ns is None] == ["torque reads 1e+10 Nm"] * 2
+
+
+def test_a_recap_repeats_what_stands_and_the_tests_end_clears_it():
+    begin = start()
+    log = [(T0, message) for message in (begin, *map(frame, range(700)), stop(begin))]
+    raised, recap, cleared = (output for _, output in heard(log, kind=CellWarning | Recap))
+    assert (recap.started.test, recap.warnings) == (begin.test, (raised,))
+    assert (cleared.at_end, cleared.cleared_ns) == (True, T0 + 700 * SECOND)
+
+
+def test_memory_does_not_grow_with_the_test_or_its_warnings():
+    simulated = clean(1800)
+    for from_s in range(30, 1800, 40):
+        simulated = faults.freeze(simulated, "co", from_s, from_s + 12)
+    log = [message for _, message in messages_of(simulated)][:-2]
+    log[0].test["windows"] = {"time_s": 10}
+    processor, raised, first, rest = CellProcessor(), 0, log[:900], log[900:]
+
+    def held_after(messages):
+        nonlocal raised
+        for count, message in enumerate(messages, 1):
+            processor.take(0, message, b"")
+            if count % 100 == 0 or count > len(messages) - 30:  # The last batch stays in memory.
+                raised += sum(isinstance(effect, CellWarning) for effect in processor.collect())
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        early, late = held_after(first), held_after(rest)
+    finally:
+        tracemalloc.stop()
+    assert raised > 80
+    assert late - early < 10_000
