@@ -82,7 +82,7 @@ _HYDROCARBON = replace(_GAS, units=_units(("ppmC1 ppmC", 1), ("ppmC3", 3), ("ppm
 _GAS_FLOW = Quantity(_MASS_FLOW, -0.5, 20)
 _AIR_TEMPERATURE = Quantity(_TEMPERATURE, 213.15, 373.15)
 
-TIME = Quantity(_units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("min", 60), ("h", 3600)), -4e9, 4e9)
+TIME = Quantity(_units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("ns", 1e-9), ("min", 60), ("h", 3600)), -4e9, 4e9)
 
 GASES: Mapping[str, Quantity] = {
     "nox": _GAS,

@@ -1,10 +1,14 @@
 """Reads a test file and the data files that it names."""
 
+from itertools import count
 from os import PathLike
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from dynostream.errors import InputError, located, suggestion
-from dynostream.files.delimited import read_delimited
+from dynostream.files.formats import read_data
+from dynostream.files.times import Logged, on_one_axis
 from dynostream.recording import Recording
 from dynostream.regulations import plan_test
 from dynostream.schema import read_toml
@@ -18,14 +22,25 @@ def load_test(path: str | PathLike[str], data: str | PathLike[str] | None = None
         test = parse_test(read_toml(path))
         plan_test(test)
         files = _source_files(test, None if data is None else str(Path(data).absolute()))
-    sources = {}
+    logs: dict[str, Logged] = {}
+    channels = dict(test.channels)
     for name, file in files.items():
-        channels = {n: channel for n, channel in test.measured().items() if channel.source == name}
         # A test file written on Windows should work everywhere.
         location = path.parent / file.data.replace("\\", "/")
         with located(location):
-            sources[name] = read_delimited(location, {"time": file.time, **channels}, file.decimal)
-    return test, Recording(sources)
+            parts = read_data(location, file, {n: c for n, c in test.measured().items() if c.source == name})
+        for part in parts:
+            source = name if part is parts[0] else _unused_name(name, {*files, *logs})
+            logs[source] = part
+            channels |= {n: replace(channels[n], source=source) for n in part.columns}
+    with located(path):
+        sources = on_one_axis(logs, MAIN_SOURCE if MAIN_SOURCE in logs else next(iter(logs)))
+    return replace(test, channels=channels), Recording(sources)
+
+
+def _unused_name(name: str, used: set[str]) -> str:
+    """A source has one rate, so each further rate in a file is a source of its own."""
+    return next(other for number in count(2) if (other := f"{name[:58]}-{number}") not in used)
 
 
 def _source_files(test: TestFile, data: str | None) -> dict[str, SourceFile]:
@@ -37,9 +52,8 @@ def _source_files(test: TestFile, data: str | None) -> dict[str, SourceFile]:
     if data or MAIN_SOURCE in used or not files:
         if not data:
             raise InputError("test.data is missing. Name the data file there, or with --data.")
-        if "time" not in test.channels:
-            raise InputError('channels.time is missing. Add it, as in time = { column = "t", unit = "s" }.')
-        files[MAIN_SOURCE] = SourceFile(data, test.channels["time"], test.test.decimal)
+        options = test.test.decimal, test.test.date_order, test.test.time_zone, test.test.sheet
+        files[MAIN_SOURCE] = SourceFile(data, test.channels.get("time"), *options)
     for name, channel in test.measured().items():
         if channel.source not in files:
             raise InputError(

@@ -32,6 +32,9 @@ class Test(Table, frozen=True):
     sampling: Literal["raw"]
     data: str | None = None
     decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    time_zone: str | None = None
+    sheet: str | None = None
     start_s: Annotated[float, Meta(ge=TIME.lowest, le=TIME.highest)] | None = None
     duration_s: Annotated[float, Meta(ge=0.001, le=LONGEST_TEST_S)] | None = None
     min_coverage_pct: Percent = 99.0
@@ -84,8 +87,11 @@ class SourceFile(Table, frozen=True):
     """A further data file, with a time column of its own."""
 
     data: str
-    time: Channel
+    time: Channel | None = None
     decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    time_zone: str | None = None
+    sheet: str | None = None
 
 
 class Drift(Table, frozen=True):
@@ -147,7 +153,8 @@ def parse_test(tables: object) -> TestFile:
             _check_channel(name, channel)
     for name, source in test.sources.items():
         with located(f"sources.{name}.time"):
-            _check_channel("time", source.time)
+            if source.time:
+                _check_channel("time", source.time)
     for name, drift in test.drift.items():
         with located(f"drift.{name}"):
             _check_drift(name, drift, test)

@@ -8,19 +8,24 @@ from itertools import islice
 from pathlib import Path
 
 from dynostream.errors import InputError
+from dynostream.files.dates import UNSTATED, Dates
 from dynostream.files.numbers import is_number
 from dynostream.files.table import Rows, find_header, read_samples
 from dynostream.files.text import read_text
-from dynostream.recording import Samples
+from dynostream.files.times import Logged
 from dynostream.testfile import Channel
 
 # With each delimiter, the decimal sign that a value such as 1.500 or 1,500 may be taken to have.
-_USUAL_DECIMAL = {"\t": None, ";": ",", "|": None, ",": "."}
+USUAL_DECIMAL = {"\t": None, ";": ",", "|": None, ",": "."}
 
 
-def read_delimited(path: Path, channels: Mapping[str, Channel], decimal: str | None) -> Samples:
+def read_delimited(path: Path, channels: Mapping[str, Channel], decimal: str | None, dates: Dates = UNSTATED) -> Logged:
     text = read_text(path)
-    delimiter = _delimiter(text, channels)
+    delimiter = find_delimiter(text, channels)
+    return read_samples(split_rows(text, delimiter), channels, decimal, USUAL_DECIMAL[delimiter], dates)
+
+
+def split_rows(text: str, delimiter: str) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     cells: list[list[str]] = []
     lines: list[int] = []
@@ -36,7 +41,7 @@ def read_delimited(path: Path, channels: Mapping[str, Channel], decimal: str | N
         raise InputError(f"line {ended + 1}: {error}. Check the line's quotation marks.") from None
     if len(cells) > 1 and not text.endswith("\n") and len(cells[-1]) < len(cells[-2]):
         del cells[-1][-1:]  # The writer stopped in the middle of this value.
-    return read_samples(Rows(cells, lines), channels, decimal, _USUAL_DECIMAL[delimiter])
+    return Rows(cells, lines)
 
 
 def _holds_rows(row: list[str], delimiter: str) -> bool:
@@ -44,7 +49,7 @@ def _holds_rows(row: list[str], delimiter: str) -> bool:
     return any(re.search(pattern, cell) for cell in row)
 
 
-def _delimiter(text: str, channels: Mapping[str, Channel]) -> str:
+def find_delimiter(text: str, channels: Mapping[str, Channel]) -> str:
     """The one that brings out the named columns; among equals, the one that leaves the least that is
     not a number. A comma comes last, since it may be a decimal sign."""
     head = list(islice(io.StringIO(text), 1000))
@@ -57,5 +62,5 @@ def _delimiter(text: str, channels: Mapping[str, Channel]) -> str:
         whole_lines = sum(len(row) < 2 or not any(map(is_number, row[:8])) for row in rows[-50:])
         return find_header(rows, channels)[1], whole_lines
 
-    present = [delimiter for delimiter in _USUAL_DECIMAL if any(delimiter in line for line in head)] or [","]
+    present = [delimiter for delimiter in USUAL_DECIMAL if any(delimiter in line for line in head)] or [","]
     return min(present, key=misfit) if len(present) > 1 else present[0]

@@ -29,6 +29,10 @@ class CellError(InputError):
         self.index = index
 
 
+class Exact(str):
+    """A number that a workbook stores as one, and that therefore has no decimal sign of its own."""
+
+
 def _plain(cell: str) -> str:
     return cell.strip().removeprefix("'").replace("\N{MINUS SIGN}", "-")
 
@@ -42,7 +46,7 @@ def decimal_sign(cells: Iterable[str], usual: str | None) -> str:
     unless its sign is the `usual` decimal sign of such a file."""
     doubtful = None
     for cell in cells:
-        if "," not in cell and "." not in cell:
+        if ("," not in cell and "." not in cell) or isinstance(cell, Exact):
             continue
         cell = _plain(cell)
         if _EITHER_WAY.fullmatch(cell):
@@ -59,6 +63,8 @@ def decimal_sign(cells: Iterable[str], usual: str | None) -> str:
 
 def read_numbers(cells: Sequence[str], decimal: str, invalid: Collection[str] = ()) -> Array:
     """NaN for an empty cell and for one that says it has no value. Any other text is refused."""
+    if decimal == ",":
+        cells = [cell.replace(".", ",") if isinstance(cell, Exact) else cell for cell in cells]
     joined = "".join(cells)
     grouping = "," if decimal == "." else "."
     if not invalid and grouping not in joined and "_" not in joined:

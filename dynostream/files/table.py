@@ -5,19 +5,17 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from dynostream.arrays import Array, Times
+from dynostream.arrays import Array
 from dynostream.channels import CHANNELS
-from dynostream.errors import InputError, suggestion
+from dynostream.errors import InputError, located, suggestion
+from dynostream.files.dates import UNSTATED, Dates, is_moment
+from dynostream.files.names import check_unit, folded, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
-from dynostream.files.times import read_times, sampling_period_ns
-from dynostream.recording import Samples
+from dynostream.files.times import Logged, in_time_order, read_times
 from dynostream.testfile import Channel
 
 Row = Sequence[str]
 
-_UNIT_AFTER_NAME = re.compile(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]")
 _STARTS_LIKE_A_NUMBER = re.compile(r"\s*'?[+\-\N{MINUS SIGN}]?[.,]?\d")
 _HEADER_WITHIN_ROWS = 2000
 
@@ -30,25 +28,8 @@ class Rows:
     lines: Sequence[int]
 
 
-def _cell(row: Row, position: int) -> str:
+def cell_at(row: Row, position: int) -> str:
     return row[position] if position < len(row) else ""
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().strip("\ufeff# \t").split())
-
-
-def _without_unit(name: str) -> str:
-    match = _UNIT_AFTER_NAME.fullmatch(name.strip())
-    return _folded(match[1] if match else name)
-
-
-def _matches(header: Row, name: str) -> list[int]:
-    """Exact names go first, since `n` and `N` can be two columns."""
-    for form, wanted in ((str.strip, name.strip()), (_folded, _folded(name)), (_without_unit, _folded(name))):
-        if found := [position for position, cell in enumerate(header) if form(cell) == wanted]:
-            return found
-    return []
 
 
 def find_header(rows: Sequence[Row], channels: Mapping[str, Channel]) -> tuple[int, int]:
@@ -59,42 +40,44 @@ def find_header(rows: Sequence[Row], channels: Mapping[str, Channel]) -> tuple[i
         if not best[1]:
             break
         text = unicodedata.normalize("NFKC", " ".join(" ".join(row).split())).casefold()
-        lacking = sum(_folded(name) not in text or not _matches(row, name) for name in names)
+        lacking = sum(folded(name) not in text or not matches(row, name) for name in names)
         if lacking < best[1]:
             best = (index, lacking)
     return best
 
 
-def _position(header: Row, line: int, name: str, channel: Channel) -> int:
-    if isinstance(channel.column, int):
-        return channel.column - 1
-    found = _matches(header, str(channel.column))
-    if not found:
-        near = suggestion(str(channel.column), [cell.strip()[:40] for cell in header[:60] if cell.strip()])
-        raise InputError(f"line {line}: no column is named {channel.column!r} (channels.{name}). {near}")
-    if len(found) > 1:
-        places = ", ".join(str(position + 1) for position in found)
-        raise InputError(
-            f"line {line}: columns {places} are all named {channel.column!r}. "
-            f"Give the position in channels.{name}, such as column = {found[0] + 1}."
-        )
-    return found[0]
+def positions_in(rows: Rows, header: int, channels: Mapping[str, Channel]) -> dict[str, int]:
+    """Each channel's column, counted from 0. A name may be repeated if its columns are the same."""
+    positions = {}
+    for name, channel in channels.items():
+        if isinstance(channel.column, int):
+            positions[name] = channel.column - 1
+            continue
+        line, found = rows.lines[header], matches(rows.cells[header], str(channel.column))
+        if not found:
+            known = [cell.strip()[:40] for cell in rows.cells[header][:60] if cell.strip()]
+            near = suggestion(str(channel.column), known)
+            raise InputError(f"line {line}: no column is named {channel.column!r} (channels.{name}). {near}")
+        below = rows.cells[header + 1 :] if len(found) > 1 else ()
+        if len(found) > 1 and (not below or any(len({cell_at(row, p) for p in found}) > 1 for row in below)):
+            places = ", ".join(str(position + 1) for position in found)
+            raise InputError(
+                f"line {line}: columns {places} are all named {channel.column!r}. "
+                f"Give the position in channels.{name}, such as column = {found[0] + 1}."
+            )
+        positions[name] = found[0]
+    return positions
 
 
-def _check_unit(cell: str, line: int, name: str, channel: Channel, is_name: bool) -> None:
-    """Refuses a unit in the file that the test file contradicts."""
-    bracketed = _UNIT_AFTER_NAME.fullmatch(cell.strip())
-    written = bracketed[2] if bracketed else "" if is_name else cell.strip().strip("[]()")
-    quantity = CHANNELS[name]
-    unit = quantity.find_unit(written) if written else None
-    # Files write plain "ppm" for hydrocarbons, whichever carbon number the FID was spanned to.
-    if written.casefold() == "ppm" and channel.unit.casefold().startswith("ppm"):
-        return
-    if unit and unit != quantity.unit_named(channel.unit):
-        raise InputError(
-            f"line {line}: the file gives {name} in {written!r}, the test file in {channel.unit!r}. "
-            f"Correct channels.{name}.unit."
-        )
+def check_units(rows: Rows, heading: range, positions: Mapping[str, int], channels: Mapping[str, Channel]) -> None:
+    """The first row of `heading` holds the names, if any channel is given by name."""
+    named = any(isinstance(channel.column, str) for channel in channels.values())
+    for index in heading:
+        for name, position in positions.items():
+            cell = cell_at(rows.cells[index], position)
+            written = name_and_unit(cell)[1] or ("" if named and index == heading[0] else cell)
+            with located(f"line {rows.lines[index]}"):
+                check_unit(written, name, channels[name].unit)
 
 
 def _data_rows(rows: Rows, first: int, positions: Mapping[str, int]) -> list[int]:
@@ -106,37 +89,50 @@ def _data_rows(rows: Rows, first: int, positions: Mapping[str, int]) -> list[int
     stray = None
     for index in range(first, len(rows.cells)):
         row = rows.cells[index]
-        cell = _cell(row, time)
-        if _STARTS_LIKE_A_NUMBER.match(cell) and (
-            cell.replace(".", "", 1).isdigit() or is_number(cell) or any(is_number(_cell(row, p)) for p in others)
-        ):
+        cell = cell_at(row, time)
+        if _is_sample(rows, index, time, others, data[-1] if data else index + 1):
             if stray is not None:
-                found = _cell(rows.cells[stray], time)
+                found = cell_at(rows.cells[stray], time)
                 raise InputError(f"line {rows.lines[stray]}: {found!r:.60} is not a time, yet more data follows.")
             if not data and index > first:
                 _check_not_a_sample(rows, index - 1, time, others)
             data.append(index)
         elif not data:
-            heading.add(_folded(cell))
-        elif stray is None and cell.strip() and _folded(cell) not in heading and not row[0].startswith("#"):
+            heading.add(folded(cell))
+        elif stray is None and cell.strip() and folded(cell) not in heading and not row[0].startswith("#"):
             stray = index
     return data
 
 
+def _is_sample(rows: Rows, index: int, time: int, others: Sequence[int], neighbour: int) -> bool:
+    """A date without readings is a sample only among other dates: alone, it is a title or a footer."""
+    row = rows.cells[index]
+    cell = cell_at(row, time)
+    if _STARTS_LIKE_A_NUMBER.match(cell) and (cell.replace(".", "", 1).isdigit() or is_number(cell)):
+        return True
+    if any(is_number(cell_at(row, position)) for position in others):
+        return bool(_STARTS_LIKE_A_NUMBER.match(cell)) or is_moment(cell)
+    if neighbour >= len(rows.cells) or len(row) < len(rows.cells[neighbour]):
+        return False
+    return is_moment(cell) and is_moment(cell_at(rows.cells[neighbour], time))
+
+
 def _check_not_a_sample(rows: Rows, index: int, time: int, others: Sequence[int]) -> None:
     """A first sample whose time is damaged would pass for a heading, and move the test's start."""
-    row, found = rows.cells[index], _cell(rows.cells[index], time)
+    row, found = rows.cells[index], cell_at(rows.cells[index], time)
     is_unit = found.strip() and CHANNELS["time"].find_unit(found.strip(" []()"))
-    if others and not is_unit and all(is_number(_cell(row, position)) for position in others):
+    if others and not is_unit and all(is_number(cell_at(row, position)) for position in others):
         raise InputError(f"line {rows.lines[index]}: {found!r:.60} is not a time, yet the row holds readings.")
 
 
-def read_samples(rows: Rows, channels: Mapping[str, Channel], decimal: str | None, usual: str | None) -> Samples:
+def read_samples(
+    rows: Rows, channels: Mapping[str, Channel], decimal: str | None, usual: str | None, dates: Dates = UNSTATED
+) -> Logged:
     """`channels` includes "time". `usual` is the decimal sign that such a file has unless it shows another."""
     if not any(cell.strip() for row in rows.cells for cell in row):
         raise InputError("the file is empty.")
     header, _ = find_header(rows.cells, channels)
-    positions = {n: _position(rows.cells[header], rows.lines[header], n, c) for n, c in channels.items()}
+    positions = positions_in(rows, header, channels)
     data = _data_rows(rows, header, positions)
     if len(data) < 2:
         raise InputError(
@@ -144,23 +140,22 @@ def read_samples(rows: Rows, channels: Mapping[str, Channel], decimal: str | Non
             "At least two are needed to tell the sampling rate."
         )
     named = any(isinstance(channel.column, str) for channel in channels.values())
-    for index in range(header if named else max(0, data[0] - 2), data[0]):
-        for name, position in positions.items():
-            cell = _cell(rows.cells[index], position)
-            _check_unit(cell, rows.lines[index], name, channels[name], is_name=named and index == header)
+    cells = {name: [cell_at(rows.cells[index], position) for index in data] for name, position in positions.items()}
+    in_words = is_moment(cells["time"][0])
+    with_unit = {name: position for name, position in positions.items() if name != "time" or not in_words}
+    check_units(rows, range(header if named else max(0, data[0] - 2), data[0]), with_unit, channels)
     _check_widths(rows, data, len(rows.cells[header if named else data[0]]), positions)
 
-    cells = {name: [_cell(rows.cells[index], position) for index in data] for name, position in positions.items()}
     decimal = decimal or decimal_sign((cell for column in cells.values() for cell in column), usual)
     columns: dict[str, Array] = {}
     name = "time"
     try:
-        time_ns = read_times(cells.pop("time"), decimal, channels["time"].unit)
+        times = read_times(cells.pop("time"), decimal, channels["time"].unit, dates)
         for name, column in cells.items():
             codes = [code for code in channels[name].invalid if isinstance(code, str)]
             columns[name] = read_numbers(column, decimal, codes)
         name = "time"
-        return _in_time_order(time_ns, columns)
+        return in_time_order(times, columns)
     except CellError as error:
         line = rows.lines[data[error.index]]
         raise InputError(f"line {line}, column {positions[name] + 1} ({name}): {error}") from None
@@ -178,19 +173,3 @@ def _check_widths(rows: Rows, data: Sequence[int], width: int, positions: Mappin
     for name, position in positions.items():
         if position >= width:
             raise InputError(f"channels.{name} asks for column {position + 1}, and the file has {width}.")
-
-
-def _in_time_order(time_ns: Times, columns: Mapping[str, Array]) -> Samples:
-    """A row that repeats the one before it in full says nothing new. Any other step back is refused."""
-    steps = np.diff(time_ns)
-    repeated = steps == 0
-    for column in columns.values():
-        repeated &= (column[1:] == column[:-1]) | (np.isnan(column[1:]) & np.isnan(column[:-1]))
-    wrong = np.flatnonzero((steps <= 0) & (~repeated | repeated.all()))
-    if len(wrong):
-        before, found = time_ns[wrong[0] : wrong[0] + 2] / 1e9
-        raise CellError(
-            int(wrong[0]) + 1, f"the time is {found:.12g} s after {before:.12g} s. It must rise from row to row."
-        )
-    keep = np.concatenate(([True], ~repeated))
-    return Samples(time_ns[keep], sampling_period_ns(time_ns[keep]), {n: c[keep] for n, c in columns.items()})

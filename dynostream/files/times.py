@@ -1,24 +1,52 @@
-"""A time column, as integer nanoseconds."""
+"""A time column, as integer nanoseconds, and the time axis that a test's files share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from dynostream.arrays import Times
+from dynostream.arrays import SECOND_NS, Array, Times
 from dynostream.channels import TIME
+from dynostream.errors import InputError
+from dynostream.files.dates import DAY_NS, UNSTATED, Axis, Dates, Timeline, is_moment, read_moments
 from dynostream.files.numbers import CellError, read_numbers
+from dynostream.recording import Samples
+
+_YEAR_2001_NS = 10**9 * SECOND_NS
+_FORMS: Mapping[Axis, str] = {
+    "seconds": "a number",
+    "clock": "a time of day",
+    "local": "a date without a zone",
+    "utc": "a date with a zone",
+}
 
 
-def read_times(cells: Sequence[str], decimal: str, unit: str) -> Times:
+@dataclass(frozen=True)
+class Logged(Samples):
+    """Samples on their file's own time axis, as in `Timeline`."""
+
+    axis: Axis = "seconds"
+    origin_ns: int | None = None
+
+
+def read_times(cells: Sequence[str], decimal: str, unit: str, dates: Dates = UNSTATED) -> Timeline:
+    if is_moment(cells[0]) or (len(cells) > 1 and is_moment(cells[1])):
+        return read_moments(cells if is_moment(cells[0]) else [f"{cells[0]} 00:00:00", *cells[1:]], dates)
     try:
-        seconds = np.asarray(TIME.unit_named(unit).convert(read_numbers(cells, decimal)))
+        numbers = read_numbers(cells, decimal)
     except CellError as error:
-        raise CellError(error.index, f"{cells[error.index]!r:.60} is not a number of {unit}.") from None
+        cause = f"is not a number of {unit}, a time of day or a date with its time."
+        raise CellError(error.index, f"{cells[error.index]!r:.60} {cause}") from None
+    return Timeline(in_nanoseconds(numbers, unit))
+
+
+def in_nanoseconds(numbers: Array, unit: str) -> Times:
+    seconds = np.asarray(TIME.unit_named(unit).convert(numbers))
     wrong = np.flatnonzero(~((seconds >= TIME.lowest) & (seconds <= TIME.highest)))
     if len(wrong):
-        raise CellError(int(wrong[0]), f"{cells[wrong[0]]!r:.60} cannot be a time in {unit}.")
+        raise CellError(int(wrong[0]), f"{numbers[wrong[0]]:g} cannot be a time in {unit}.")
     # As in `to_ns`: a Unix time in a float is good to the microsecond only.
-    step_ns = 1 if np.abs(seconds).max() < 2**23 else 1000
+    step_ns = 1 if np.abs(seconds).max(initial=0) < 2**23 else 1000
     return np.asarray(np.rint(seconds * (1e9 / step_ns)), np.int64) * step_ns
 
 
@@ -27,3 +55,49 @@ def sampling_period_ns(time_ns: Times) -> int:
     steps = np.diff(time_ns)
     usual = np.sort(steps)[(len(steps) - 1) // 2]
     return round(float(steps[(steps > usual / 2) & (steps < usual * 1.5)].mean()))
+
+
+def in_time_order(times: Timeline, columns: Mapping[str, Array]) -> Logged:
+    """A row that repeats the one before it in full says nothing new. Any other step back is refused."""
+    time_ns = times.time_ns
+    if len(time_ns) < 2:
+        raise InputError(f"there are {len(time_ns)} samples. At least two are needed to tell the sampling rate.")
+    steps = np.diff(time_ns)
+    repeated = steps == 0
+    for column in columns.values():
+        repeated &= (column[1:] == column[:-1]) | (np.isnan(column[1:]) & np.isnan(column[:-1]))
+    wrong = np.flatnonzero((steps <= 0) & (~repeated | repeated.all()))
+    if len(wrong):
+        zero_ns = 0 if times.axis == "seconds" or times.origin_ns is not None else time_ns[0]
+        before, found = (time_ns[wrong[0] : wrong[0] + 2] - zero_ns) / 1e9
+        raise CellError(
+            int(wrong[0]) + 1, f"the time is {found:.12g} s after {before:.12g} s. It must rise from row to row."
+        )
+    keep = np.concatenate(([True], ~repeated))
+    kept = {name: column[keep] for name, column in columns.items()}
+    return Logged(time_ns[keep], sampling_period_ns(time_ns[keep]), kept, times.axis, times.origin_ns)
+
+
+def on_one_axis(logs: Mapping[str, Logged], leading: str) -> dict[str, Samples]:
+    """Numbers stay as they are. Clock times and dates count from the zero of the `leading` source."""
+    dated = sorted((name for name, log in logs.items() if log.axis != "seconds"), key=lambda name: name != leading)
+    shifts_ns = dict.fromkeys(logs, 0)
+    if dated:
+        first = logs[dated[0]]
+        zero_ns = int(first.time_ns[0]) if first.origin_ns is None else first.origin_ns
+        for name, log in logs.items():
+            axis = "utc" if log.axis == "seconds" and log.time_ns[0] > _YEAR_2001_NS else log.axis
+            if axis == "seconds" and first.origin_ns is not None:
+                continue
+            if axis != first.axis and {axis, first.axis} != {"clock", "local"}:
+                advice = "Add its time_zone." if {axis, first.axis} == {"local", "utc"} else "Save both in one form."
+                raise InputError(
+                    f"the time of source {dated[0]} is {_FORMS[first.axis]} and that of source {name} is "
+                    f"{_FORMS[log.axis]}, so they cannot be lined up. {advice}"
+                )
+            shifts_ns[name] = (log.origin_ns or 0) - zero_ns
+            if "clock" in (axis, first.axis):
+                shifts_ns[name] -= round((int(log.time_ns[0]) + shifts_ns[name]) / DAY_NS) * DAY_NS
+        if logs[leading].axis == "seconds" and shifts_ns[leading]:
+            shifts_ns = {name: shift_ns - shifts_ns[leading] for name, shift_ns in shifts_ns.items()}
+    return {name: Samples(log.time_ns + shifts_ns[name], log.period_ns, log.columns) for name, log in logs.items()}

@@ -17,6 +17,8 @@ def read(folder, log, test=STEADY):
     [
         CLEAN,
         CLEAN.rstrip(),
+        CLEAN + "2026-03-01 08:00:00\n",
+        "t,x,t,NOx\n0,7,0,1234.5\n0.5,7,0.5,-0.25\n1,7,1,\n1.5,7,1.5,1500\n",
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t").encode("utf-16"),
@@ -84,7 +86,8 @@ def test_a_doubtful_decimal_sign_is_refused_until_it_is_declared(tmp_path, decim
     ("log", "message"),
     [
         ("", "the file is empty"),
-        (b"PK\x03\x04\x00\x00" + bytes(range(1, 200)), "not a text file"),
+        (b"\x89PNG\x00\x00" + bytes(range(1, 200)), "not a text file"),
+        ("t,NOx\ns,mg/m³\n0,1\n1,1\n", "line 2: the file gives nox in 'mg/m³'"),
         ("t,NOx\n", "At least two"),
         ("t,N0x\n0,1\n1,1\n", "line 1: no column is named 'NOx'.*Did you mean 'N0x'"),
         ("t,NOx,NOx\n0,1,2\n1,1,2\n", "columns 2, 3 are all named"),

@@ -1,0 +1,75 @@
+"""Tells a data file's format by its first bytes, and reads it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from dynostream.errors import InputError, located
+from dynostream.files.binary import mdf_columns, parquet_columns, tdms_columns
+from dynostream.files.dates import Dates
+from dynostream.files.delimited import read_delimited
+from dynostream.files.groups import NO_TIME, read_groups
+from dynostream.files.table import Rows, read_samples
+from dynostream.files.times import Logged
+from dynostream.testfile import Channel, SourceFile
+
+_SIGNATURES = {
+    b"PAR1": "Parquet",
+    b"MDF     ": "MDF",
+    b"UnFinMF ": "MDF",
+    b"TDSm": "TDMS",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+TYPED_COLUMNS = {"Parquet": parquet_columns, "MDF": mdf_columns, "TDMS": tdms_columns}
+
+
+def format_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            head = file.read(8)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
+    return next((name for signature, name in _SIGNATURES.items() if head.startswith(signature)), "text")
+
+
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """A damaged file makes each of these libraries raise errors of many kinds."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"reading {kind} needs {error.name}. Install dynostream with its extra, "
+            f"as in pip install '.[{kind.lower()}]'."
+        ) from None
+    except Exception as error:
+        raise InputError(f"is not a whole {kind} file, or is damaged: {error!s:.200}") from None
+
+
+def sheets_of(path: Path, only: str | None) -> dict[str, Rows]:
+    from dynostream.files.workbook import read_sheets
+
+    with reading("workbook"):
+        return read_sheets(path, only)
+
+
+def read_data(path: Path, file: SourceFile, channels: Mapping[str, Channel]) -> list[Logged]:
+    """The channels' samples: one part, or one for each rate that they have in the file."""
+    kind = format_of(path)
+    if kind in TYPED_COLUMNS:
+        with reading(kind), TYPED_COLUMNS[kind](path) as columns:
+            return read_groups(columns, file, channels)
+    if file.time is None:
+        raise InputError(NO_TIME)
+    channels, dates = {"time": file.time, **channels}, Dates(file.date_order, file.time_zone)
+    if kind == "text":
+        return [read_delimited(path, channels, file.decimal, dates)]
+    from dynostream.files.workbook import sheet_with
+
+    sheets = sheets_of(path, file.sheet)
+    sheet = sheet_with(sheets, channels)
+    with located(f"sheet {sheet!r}"):
+        return [read_samples(sheets[sheet], channels, file.decimal, None, dates)]

@@ -1,0 +1,55 @@
+"""The names and units that a file gives its columns."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from dynostream.channels import CHANNELS
+from dynostream.errors import InputError
+
+_UNIT_AFTER_NAME = re.compile(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]")
+# Units that labs log in and that no channel may have: volume flows, densities, a sensor's raw signal.
+_OTHER_UNITS = re.compile(r"(n?m3|[mc]?l|gal|ft3)/(s|min|h)|s?cfm|[mμ]?g/n?m3|m?v|volts?|ma|kw|hp|hz|1/s|mg/s|t/h")
+
+
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().strip("\ufeff# \t").split())
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """`NOx [ppm]` as `NOx` and `ppm`."""
+    match = _UNIT_AFTER_NAME.fullmatch(heading.strip())
+    return (match[1], match[2].strip()) if match else (heading.strip(), "")
+
+
+def matches(header: Sequence[str], name: str) -> list[int]:
+    """Exact names go first, since `n` and `N` can be two columns."""
+
+    def without_unit(heading: str) -> str:
+        return folded(name_and_unit(heading)[0])
+
+    for form, wanted in ((str.strip, name.strip()), (folded, folded(name)), (without_unit, folded(name))):
+        if found := [position for position, cell in enumerate(header) if form(cell) == wanted]:
+            return found
+    return []
+
+
+def is_unit(text: str) -> bool:
+    """A dash, a digit or a lone letter is more likely a filler or a label."""
+    if len(text) < 2 and text not in ("%", "V"):
+        return False
+    return bool(_OTHER_UNITS.fullmatch(folded(text))) or (
+        bool(text.strip("-. ")) and any(quantity.find_unit(text) for quantity in CHANNELS.values())
+    )
+
+
+def check_unit(written: str, name: str, stated: str) -> None:
+    """Refuses a unit in the file that contradicts the one stated for the channel."""
+    written, quantity = written.strip().strip("[]()").strip(), CHANNELS[name]
+    # Files write plain "ppm" for hydrocarbons, whichever carbon number the FID was spanned to.
+    if not written or (written.casefold() == "ppm" and stated.casefold().startswith("ppm")):
+        return
+    unit = quantity.find_unit(written)
+    if unit != quantity.unit_named(stated) and (unit or is_unit(written)):
+        advice = f"Correct channels.{name}.unit." if unit else f"{name} cannot be in that unit: check its column."
+        raise InputError(f"the file gives {name} in {written!r}, the test file in {stated!r}. {advice}")
