@@ -3,7 +3,7 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test lint cases constraints
+.PHONY: help demo stack-demo test outage lint cases constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -16,6 +16,9 @@ stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 
 test: lint cases ## Run every check, with real Kafka and InfluxDB
 	$(VENV)/bin/pytest
+
+outage: $(VENV)/tools ## Stop a real Kafka for 60 s and kill the cell's producer meanwhile
+	OUTAGE_S=60 $(VENV)/bin/pytest -s tests/producers/edge/test_cell.py -k outage
 
 lint: $(VENV)/tools ## Run ruff, mypy and the import layers
 	$(VENV)/bin/ruff check

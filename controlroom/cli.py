@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from controlroom.commands import demo, evaluate, replay, services
+from controlroom.commands import demo, evaluate, files, produce, replay, services
 from dynostream.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -17,7 +17,11 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(evaluate.evaluate)
+app.command()(files.inspect)
+app.command()(files.init)
 app.command()(replay.replay)
+app.command()(produce.produce)
+app.add_typer(produce.test, name="test")
 app.command()(services.process)
 app.command()(services.sink)
 app.command()(services.provision)

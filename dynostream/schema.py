@@ -26,8 +26,8 @@ def read_toml(path: Path) -> dict[str, object]:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-def parse(found: object, kind: type[T]) -> T:
-    return cast(T, _parse(found, kind, ""))
+def parse(found: object, kind: type[T], place: str = "") -> T:
+    return cast(T, _parse(found, kind, place))
 
 
 def _parse(found: object, kind: Any, place: str) -> object:

@@ -1,6 +1,7 @@
 """The Kafka publisher."""
 
 import time
+from contextlib import suppress
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
@@ -45,9 +46,20 @@ class KafkaPublisher:
                 return
 
     def flush(self) -> None:
-        while self._producer.flush(0.5) and not self._failure:
+        while not self.delivered(0.5):
             pass
+
+    def delivered(self, within_s: float) -> bool:
+        """Whether Kafka has acknowledged everything sent so far."""
+        waiting = self._producer.flush(within_s)
         self._raise_failure()
+        return not waiting
+
+    def close(self) -> None:
+        """Gives up what is still queued, so that it cannot arrive behind a later publisher's messages."""
+        self._producer.purge()
+        with suppress(KafkaException):
+            self._producer.flush(0)
 
     def _require(self, topic: str) -> None:
         """A topic that was made a moment ago may not have reached this broker yet."""

@@ -48,7 +48,7 @@ class Replay:
         start, boot = self.start(start_ns), uuid.uuid4().hex[:12]
         names = start.cell, start.test_id, start_ns
         shift_ns = start_ns - self.original_start_ns
-        sources = [_frames(start.cell, name, boot, s, shift_ns) for name, s in self.recording.sources.items()]
+        sources = [frames_of(start.cell, name, boot, s, shift_ns) for name, s in self.recording.sources.items()]
         due_ns = start_ns
         for due_ns, message in chain([(start_ns, start)], heapq.merge(*sources, key=itemgetter(0))):
             yield due_ns, message
@@ -58,7 +58,7 @@ class Replay:
         yield due_ns, Stop(*names, end_ns, self.recording.broken_off)
 
 
-def _frames(cell: str, source: str, boot: str, samples: Samples, shift_ns: int) -> Iterator[Timed]:
+def frames_of(cell: str, source: str, boot: str, samples: Samples, shift_ns: int) -> Iterator[Timed]:
     time_ns = samples.time_ns + shift_ns
     if not len(time_ns):
         return

@@ -1,0 +1,133 @@
+"""`dynostream produce`, and `dynostream test`, which controls it."""
+
+import logging
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from controlroom.commands.arguments import Kafka, SettingsFile, TopicPrefix, settings_of
+from controlroom.commands.services import start_service
+from dynostream.errors import InputError, located
+
+CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
+
+test = typer.Typer(help="Control the tests of a cell whose producer runs on this machine.", no_args_is_help=True)
+
+
+def produce(
+    context: typer.Context,
+    cell: CellPath,
+    check: Annotated[bool, Option("--check", help="Read each channel once, print it, and send nothing.")] = False,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Read a cell's instruments and publish their samples, through a spool on disk."""
+    from producers.edge.cellfile import load_cell
+    from producers.edge.producer import Producer
+
+    if check:
+        raise typer.Exit(_check(cell))
+    settings, loaded = settings_of(context), load_cell(cell)
+    with located(cell):
+        producer = Producer(loaded, settings, start_service())
+    producer.run()
+
+
+def _check(cell: Path) -> int:
+    from controlroom.terminal import console, figure, table
+    from producers.edge.cellfile import load_cell
+    from producers.edge.check import check_cell
+
+    loaded = load_cell(cell)
+    logging.getLogger("producers.edge").setLevel(logging.ERROR)  # The table says it.
+    with located(cell):
+        rows = check_cell(loaded)
+    shown = table("Channel", "Device", ">Value", "Unit", "Problem")
+    for row in rows:
+        shown.add_row(row.channel, row.device, figure(row.value, 6), row.unit, row.problem)
+    console().print(shown)
+    return int(any(row.problem for row in rows))
+
+
+def _ask(
+    cell: Path,
+    action: Literal["start", "mode", "enter", "stop", "abort", "status"],
+    tables: dict[str, object] | None = None,
+    text: str | None = None,
+) -> None:
+    from producers.edge.cellfile import spool_of
+    from producers.edge.control import Request, ask
+
+    name, spool = spool_of(cell)
+    print(ask(spool, Request(name, action, tables or {}, text)))
+
+
+@test.command()
+def start(
+    cell: CellPath,
+    file: Annotated[Path | None, Argument(metavar="[TEST]", help="A test file, to add to the cell's tables.")] = None,
+    test_id: Annotated[str | None, Option("--id", help="The test's id, in place of test.id.")] = None,
+) -> None:
+    """Start a test now."""
+    from producers.edge.cellfile import read_test_tables
+
+    tables = read_test_tables(file) if file else {}
+    head = tables.setdefault("test", {})
+    if test_id and isinstance(head, dict):
+        head["id"] = test_id
+    _ask(cell, "start", tables)
+
+
+@test.command()
+def mode(cell: CellPath, number: Annotated[int, Argument(min=1, help="The mode's number in its cycle.")]) -> None:
+    """Mark that a mode of the running test begins now."""
+    _ask(cell, "mode", text=str(number))
+
+
+@test.command()
+def enter(
+    cell: CellPath,
+    values: Annotated[
+        list[str], Argument(metavar="KEY=VALUE... | FILE", help="As in drift.nox.zero_after=0.4, or a TOML file.")
+    ],
+    test_id: Annotated[str | None, Option("--id", help="An earlier test's id or run. [default: the latest]")] = None,
+) -> None:
+    """Add what is known later: zero and span, bags, filter weights."""
+    from producers.edge.cellfile import read_test_tables
+
+    if len(values) == 1 and "=" not in values[0]:
+        tables = read_test_tables(Path(values[0]))
+    else:
+        tables = {}
+        for count, value in enumerate(values, 1):
+            try:
+                tables = tomllib.loads("\n".join(values[:count]))
+            except tomllib.TOMLDecodeError:
+                raise InputError(
+                    f"{value!r} is not KEY=VALUE as in TOML, or repeats a key. Write 0.4, and text in quotes."
+                ) from None
+    if not tables:
+        raise InputError("there is nothing to enter.")
+    _ask(cell, "enter", tables, test_id)
+
+
+@test.command()
+def stop(cell: CellPath) -> None:
+    """End the running test now."""
+    _ask(cell, "stop")
+
+
+@test.command()
+def abort(cell: CellPath, reason: Annotated[str | None, Option(help="Goes into the result.")] = None) -> None:
+    """Break off the running test. Its samples are kept, and its result is invalid."""
+    _ask(cell, "abort", text=reason)
+
+
+@test.command()
+def status(cell: CellPath) -> None:
+    """Show the running test, the spool, and any trouble with Kafka or a device."""
+    _ask(cell, "status")

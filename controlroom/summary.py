@@ -1,0 +1,93 @@
+"""Many tests at once: a progress bar, one table, and CSV."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.text import Text
+
+from controlroom.terminal import console, figure, label, table, verdict_text
+from dynostream.errors import InputError
+from dynostream.result import Result
+
+_FIRST_COLUMNS = ("file", "test_id", "cell", "regulation", "cycle", "verdict", "failed_checks", "refusal")
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    file: Path
+    result: Result | None
+    refusal: str = ""
+
+
+def evaluate_all(files: Sequence[Path], evaluate: Callable[[Path], Result]) -> list[Evaluated]:
+    """A test that is refused does not stop the others."""
+    errors, done = Console(stderr=True), []
+    columns = "Evaluating", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        for file in progress.track(files):
+            try:
+                done.append(Evaluated(file, evaluate(file)))
+            except InputError as error:
+                done.append(Evaluated(file, None, str(error)))
+    return done
+
+
+def _figures(result: Result) -> dict[str, float | None]:
+    """Every number at the top of a result and of each pollutant, as `work_kwh` and `nox_g_per_kwh`."""
+    fields = {name: value for name, value in msgspec.structs.asdict(result).items() if name != "format"}
+    for name, pollutant in result.pollutants.items():
+        fields |= {f"{name}_{key}": value for key, value in msgspec.structs.asdict(pollutant).items()}
+    return {name: value for name, value in fields.items() if isinstance(value, float)}
+
+
+def _failed(result: Result) -> str:
+    return " ".join(check.name for check in result.checks if check.passed is False)
+
+
+def print_summary(done: Sequence[Evaluated]) -> None:
+    figures = [_figures(test.result) if test.result else {} for test in done]
+    headers = {"work_kwh": "Work\nkWh"}
+    for test, found in zip(done, figures, strict=True):
+        for name in test.result.pollutants if test.result else ():
+            for key, unit in ((f"{name}_g_per_kwh", "g/kWh"), (f"{name}_g_per_km", "g/km")):
+                headers |= {key: f"{label(name)}\n{unit}"} if key in found else {}
+    shown = table("Test", "Cell", "Cycle", *(f">{header}" for header in headers.values()), "Verdict")
+    for test, found in zip(done, figures, strict=True):
+        cells = [figure(found.get(key), 4) for key in headers]
+        if result := test.result:
+            verdict = Text.assemble(verdict_text(result.verdict), f" {_failed(result)}".rstrip())
+            shown.add_row(result.test.id, result.test.cell, result.test.cycle, *cells, verdict)
+        else:
+            shown.add_row(str(test.file), "", "", *cells, Text("refused", "bold red"))
+    console().print(shown)
+
+
+def as_json(done: Sequence[Evaluated]) -> bytes:
+    listed = [test.result or {"file": str(test.file), "refusal": test.refusal} for test in done]
+    return msgspec.json.format(msgspec.json.encode(listed), indent=2) + b"\n"
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def as_csv(done: Sequence[Evaluated]) -> str:
+    rows = []
+    for test in done:
+        texts, result = {"file": str(test.file), "refusal": test.refusal}, test.result
+        if result:
+            names = result.test.id, result.test.cell, result.test.regulation, result.test.cycle
+            texts |= dict(zip(_FIRST_COLUMNS[1:-1], (*names, result.verdict, _failed(result)), strict=True))
+        rows.append({key: _as_text(text) for key, text in texts.items()} | (_figures(result) if result else {}))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in rows for key in row)])))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

@@ -1,0 +1,55 @@
+"""Test control: a request goes to the cell's producer through its spool, so it needs no port and no broker."""
+
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from dynostream.errors import InputError, ServiceError
+from producers.edge.spool import Spool, is_held
+
+_TIMEOUT_S = 20
+
+
+class Request(msgspec.Struct, frozen=True):
+    """`text` is a mode's number, the id of the test that an entry is for, or the reason for an abort."""
+
+    cell: str
+    action: Literal["start", "mode", "enter", "stop", "abort", "status"]
+    tables: dict[str, object] = {}
+    text: str | None = None
+
+
+class Answer(msgspec.Struct, frozen=True):
+    done: bool
+    text: str
+
+
+def ask(folder: Path, request: Request) -> str:
+    """The producer's answer, given once what it did is on disk. Raises InputError for a refusal."""
+    try:
+        encoded = msgspec.msgpack.encode(request)
+    except (OverflowError, ValueError) as error:
+        raise InputError(f"a value cannot be sent: {error}.") from None
+    try:
+        if not is_held(folder):
+            raise ServiceError(f"no producer of {request.cell} is running on {folder}. Start `dynostream produce`.")
+        with closing(Spool(folder)) as spool:
+            number, deadline = spool.ask(encoded), time.monotonic() + _TIMEOUT_S
+            try:
+                while not (found := spool.answer(number)) and time.monotonic() < deadline:
+                    time.sleep(0.02)
+            finally:
+                untaken = spool.withdraw(number)
+    except sqlite3.Error as error:
+        raise ServiceError(f"the spool {folder} cannot be used: {error}.") from None
+    if not found:
+        outcome = "Nothing was done." if untaken else "`dynostream test status` tells whether it was done."
+        raise ServiceError(f"the producer of {request.cell} gave no answer in {_TIMEOUT_S} s. {outcome}")
+    answer = msgspec.msgpack.decode(found, type=Answer)
+    if not answer.done:
+        raise InputError(answer.text)
+    return answer.text
