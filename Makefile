@@ -8,8 +8,9 @@ PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
-demo: $(VENV)/product ## Run eight simulated cells; needs no service
-	@$(VENV)/bin/dynostream demo --exit
+demo: $(VENV)/product ## Run eight simulated cells and the console; needs no service
+	@# At a terminal it goes on until Ctrl-C, so that there is time to look at the console.
+	@if [ -t 0 ] && [ -t 1 ]; then $(VENV)/bin/dynostream demo; else $(VENV)/bin/dynostream demo --exit; fi
 
 stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 	@deploy/stack-demo.sh

@@ -24,6 +24,7 @@ app.command()(produce.produce)
 app.add_typer(produce.test, name="test")
 app.command()(services.process)
 app.command()(services.sink)
+app.command()(services.console)
 app.command()(services.provision)
 
 

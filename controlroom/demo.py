@@ -14,6 +14,8 @@ from rich.live import Live
 from controlroom.embedded import EmbeddedPipeline
 from controlroom.fleet_table import FleetTable
 from controlroom.terminal import console
+from controlroom.web.lab import Lab
+from controlroom.web.server import LOOPBACK, serving, token_for
 from dynostream.errors import InputError, ServiceError
 from dynostream.messages import Publisher, Start
 from dynostream.settings import Settings
@@ -28,7 +30,7 @@ _PRINT_EVERY_S = 10
 
 def _pipeline(
     stack: ExitStack, settings: Settings, data_dir: Path | None
-) -> tuple[Publisher, Callable[[], Iterator[Output]]]:
+) -> tuple[Publisher, Callable[[], Iterator[Output]], Path]:
     if settings.kafka:
         from producers.publisher import KafkaPublisher
         from streams.results import following_results
@@ -36,14 +38,17 @@ def _pipeline(
         if data_dir:
             raise InputError("--data-dir: with Kafka the workers keep the records. See `process --records`.")
         publisher = KafkaPublisher(settings, settings.samples_topic, settings.results_topic)
-        return publisher, stack.enter_context(following_results(settings)).poll
+        feed = stack.enter_context(following_results(settings))
+        return publisher, lambda: (output for _, output in feed.poll()), Path(settings.records)
     records = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dynostream-")))
     make_folder(records)
     embedded = EmbeddedPipeline(replace(settings, records=str(records)))
-    return embedded, embedded.poll
+    return embedded, embedded.poll, records
 
 
-def run_demo(settings: Settings, cells: int, speed: float, data_dir: Path | None, once: bool, stop: Event) -> None:
+def run_demo(
+    settings: Settings, cells: int, speed: float, data_dir: Path | None, port: int | None, once: bool, stop: Event
+) -> None:
     out, board, begun = console(), FleetTable(), set()
 
     def messages() -> Iterator[Timed]:
@@ -53,10 +58,13 @@ def run_demo(settings: Settings, cells: int, speed: float, data_dir: Path | None
             yield timed
 
     with ExitStack() as stack:
-        publisher, poll = _pipeline(stack, settings, data_dir)
+        publisher, poll, records = _pipeline(stack, settings, data_dir)
+        lab = Lab(records)
+        address = stack.enter_context(serving(lab, LOOPBACK, port, token_for(LOOPBACK, settings)))
         route = f"through Kafka at {settings.kafka}" if settings.kafka else "in this process"
         pace = f"at {speed:g} times real time" if speed else "as fast as possible"
-        out.print(f"{cells} simulated cells, {pace}, {route}. Ctrl-C stops them.\n")
+        out.print(f"{cells} simulated cells, {pace}, {route}. Ctrl-C stops them.")
+        out.print(f"The console is at {address}\n")
         live = stack.enter_context(Live(board, console=out, auto_refresh=False, transient=True))
         heard = printed = time.monotonic()
 
@@ -64,6 +72,7 @@ def run_demo(settings: Settings, cells: int, speed: float, data_dir: Path | None
             nonlocal heard, printed
             for output in poll():
                 board.take(output)
+                lab.take(output)
                 heard = time.monotonic()
             if out.is_terminal:
                 live.refresh()

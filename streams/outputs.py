@@ -8,12 +8,19 @@ from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with
 from dynostream.result import Result
 from dynostream.testfile import Id
 
+USUAL_QUIET_S = 30.0
+
 
 class Started(Event, frozen=True, tag="started"):
-    """A test has begun. `test` is its test file."""
+    """A test has begun. `test` is its test file.
+
+    A cell whose sources are alive causes some output at least every `quiet_s`. None: it has no sources.
+    """
 
     test: dict[str, object]
     duration_s: float | None
+    quiet_s: float | None = USUAL_QUIET_S
+    limits: dict[Id, float] = msgspec.field(default_factory=dict)
 
 
 class Windows(Event, frozen=True, tag="windows"):

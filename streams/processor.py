@@ -114,7 +114,7 @@ class CellProcessor:
             # Frames do not name their test. Left open, the old one would take in the new one's samples.
             reason = f"test {start.test_id} was started on this cell before it had stopped."
             self._finish(self._open, offset, _stop(self._open.start, broken_off=reason))
-        started = Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s)
+        started = Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s, windows.quiet_s)
         self._open = _OpenTest(start, offset, test, windows, Watch(start, plan_test(test)), started)
         self._effects += [Keep(offset, offset, encoded), started]
 

@@ -104,6 +104,13 @@ class Record:
             entries.append(self._decoded(f"{folder.name}/entry.json", Entry))
         return entries
 
+    def latest_revision(self) -> int:
+        return 1 + len(self.later_entries())
+
+    def sample_hashes(self) -> dict[str, str]:
+        names = [f"samples/{source}.parquet" for source in self.events().start.periods_ns]
+        return {name: hashlib.sha256(self._read(name)).hexdigest() for name in names}
+
     def load(self) -> tuple[TestFile, Recording]:
         """The test as of the latest revision, and its samples."""
         events = self.events()

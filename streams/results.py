@@ -1,6 +1,7 @@
 """Reads the results topic."""
 
 import logging
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
 from dynostream.errors import InputError, ServiceError
 from dynostream.settings import Settings
 from streams.outputs import Output, decode_output
+
+_ASK_EVERY_S, _PATIENCE_S = 2, 3
 
 log = logging.getLogger(__name__)
 
@@ -44,23 +47,50 @@ def fetch(consumer: Consumer, wait_s: float, most: int = 200) -> list[Message]:
 
 
 class ResultsFeed:
-    """Follows the results from now on, without a part in any group's work."""
+    """Follows the results from now on, or from Unix time `since_s`, without a part in any group's work."""
 
-    def __init__(self, consumer: Consumer, settings: Settings) -> None:
-        self._consumer, topic = consumer, settings.results_topic
-        places = [TopicPartition(topic, n) for n in consumer.list_topics(topic, 10).topics[topic].partitions]
-        ends = [consumer.get_watermark_offsets(place, 10)[1] for place in places]
-        consumer.assign([TopicPartition(topic, p.partition, end) for p, end in zip(places, ends, strict=True)])
+    def __init__(self, consumer: Consumer, settings: Settings, since_s: float | None) -> None:
+        self._consumer, self._settings, topic = consumer, settings, settings.results_topic
+        numbers = list(consumer.list_topics(topic, 10).topics[topic].partitions)
+        if not numbers:
+            raise ServiceError(f"Kafka at {settings.brokers} has no topic {topic}. Run `dynostream provision`.")
+        ends = {n: consumer.get_watermark_offsets(TopicPartition(topic, n), 10)[1] for n in numbers}
+        firsts = dict(ends)
+        if since_s is not None:
+            found = consumer.offsets_for_times([TopicPartition(topic, n, int(1000 * since_s)) for n in numbers], 10)
+            firsts |= {place.partition: place.offset for place in found if place.offset >= 0}
+        consumer.assign([TopicPartition(topic, n, first) for n, first in firsts.items()])
+        self._backlog_ends = {n: end for n, end in ends.items() if firsts[n] < end}
+        self._asked, self._answered = time.monotonic(), True
 
-    def poll(self) -> Iterator[Output]:
-        for message in fetch(self._consumer, 0, most=5000):
+    def poll(self, wait_s: float = 0) -> Iterator[tuple[float, Output]]:
+        """Each output with the time at which it was heard: now, or for the backlog when it was published."""
+        for message in fetch(self._consumer, wait_s, most=5000):
+            heard_s, partition = time.time(), message.partition() or 0
+            if partition in self._backlog_ends:
+                heard_s = min(heard_s, message.timestamp()[1] / 1000)
+                if (message.offset() or 0) + 1 >= self._backlog_ends[partition]:
+                    del self._backlog_ends[partition]
             try:
-                yield decode_output(message.value() or b"")
+                yield heard_s, decode_output(message.value() or b"")
             except InputError as error:
                 log.warning("Offset %s of %s is passed over: %s", message.offset(), message.topic(), error)
 
+    def trouble(self) -> str | None:
+        """Why the feed is not up to date, if it is not. A quiet topic and a dead broker look alike until asked."""
+        if time.monotonic() > self._asked + _ASK_EVERY_S:
+            try:
+                self._consumer.list_topics(self._settings.results_topic, _PATIENCE_S)
+                self._answered = True
+            except KafkaException:
+                self._answered = False
+            self._asked = time.monotonic()
+        if not self._answered:
+            return f"Kafka at {self._settings.brokers} does not answer."
+        return "Catching up with earlier results." if self._backlog_ends else None
+
 
 @contextmanager
-def following_results(settings: Settings) -> Iterator[ResultsFeed]:
+def following_results(settings: Settings, since_s: float | None = None) -> Iterator[ResultsFeed]:
     with results_consumer(settings, f"{settings.topic_prefix}-follower-{uuid.uuid4().hex}") as consumer:
-        yield ResultsFeed(consumer, settings)
+        yield ResultsFeed(consumer, settings, since_s)

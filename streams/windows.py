@@ -15,6 +15,7 @@ from streams.outputs import Windows
 from streams.progress import LATENESS_NS, SourceProgress
 from streams.rolling import RollingSums
 
+_DELIVERY_S = 3
 _MOST_SECONDS_AT_ONCE = 600
 _MOST_POINTS_AT_ONCE = 100_000
 
@@ -51,6 +52,7 @@ class LiveWindows:
         self._samples = {name: no_samples(start.periods_ns[name]) for name in sources}
         self._arrived: dict[str, list[Frame]] = {name: [] for name in sources}
         self.reach_ns = max(source.most_delay_ns + source.hole_ns for source in self._progress.values())
+        self.quiet_s = (self.reach_ns + LATENESS_NS) / SECOND_NS + _DELIVERY_S
         per_second = max(1, round(SECOND_NS / min(start.periods_ns.values())))
         self._offsets_ns = np.arange(per_second, dtype=np.int64) * SECOND_NS // per_second
         self._rolling = RollingSums(plan.pollutants, test.windows.time_s, test.windows.work_kwh)

@@ -1,9 +1,14 @@
 import os
+import shutil
+import signal
+from contextlib import contextmanager
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from deploy.services import Services, Unavailable
+from tests.lab.browser import CHROMIUM_FLAGS, Visitor
 from tests.lab.cases import ROOT
 from tests.lab.stack import Stack
 
@@ -13,6 +18,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _NO_SERVICES = pytest.StashKey[str]()
+_STARTED = pytest.StashKey[Services]()
+_NO_BROWSER = pytest.StashKey[bool]()
 
 
 @pytest.fixture(scope="session")
@@ -40,6 +47,7 @@ def services(request, tmp_path_factory):
             pytest.fail(f"CI must run the tests on real Kafka and InfluxDB: {error}", pytrace=False)
         request.config.stash[_NO_SERVICES] = str(error)
         pytest.skip(f"no real Kafka and InfluxDB: {error}")
+    request.config.stash[_STARTED] = started
     yield started.variables()
     started.stop()
 
@@ -58,7 +66,47 @@ def stack(bare_stack):
     return bare_stack
 
 
+@pytest.fixture
+def kafka_paused(request, services):
+    if _STARTED not in request.config.stash:
+        pytest.skip("only a Kafka that the tests started is paused")
+    pid = int((request.config.stash[_STARTED].folder / "kafka.pid").read_text())
+
+    @contextmanager
+    def paused():
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+    return paused
+
+
+@pytest.fixture(scope="module")
+def browser(request):
+    """For one module only: while Playwright runs, no other event loop can in this thread."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        if os.environ.get("CI"):
+            pytest.fail("CI must run the browser tests, and there is no chromium on the PATH.", pytrace=False)
+        request.config.stash[_NO_BROWSER] = True
+        pytest.skip("no chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+
+
+@pytest.fixture
+def visitor(browser):
+    with browser.new_context() as context:
+        visiting = Visitor(context.new_page())
+        yield visiting
+        visiting.check()
+
+
 def pytest_terminal_summary(terminalreporter, config):
+    if _NO_BROWSER in config.stash:
+        terminalreporter.section("NOTHING WAS TESTED IN A BROWSER: INSTALL CHROMIUM", "!", red=True, bold=True)
     if _NO_SERVICES in config.stash:
         terminalreporter.section("NOTHING WAS TESTED ON REAL KAFKA OR INFLUXDB", "!", red=True, bold=True)
         terminalreporter.line(config.stash[_NO_SERVICES])

@@ -15,6 +15,9 @@ def demo(
     cells: Annotated[int, Option(min=1, max=1000, help="How many cells to simulate.")] = 8,
     speed: Speed = 100.0,
     data_dir: Annotated[Path | None, Option(help="Keep the test records here. [default: a temporary folder]")] = None,
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="The console's port; 0 takes a free one. [default: 8050, if free]")
+    ] = None,
     exit_when_done: Annotated[
         bool, Option("--exit", help="Stop when every cell has finished one test, and print the results.")
     ] = False,
@@ -22,7 +25,7 @@ def demo(
     topic_prefix: TopicPrefix = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Run a simulated fleet through the pipeline. Without Kafka it all runs in this process."""
+    """Run a simulated fleet through the pipeline, and serve the console. Without Kafka it all runs in this process."""
     from controlroom.demo import run_demo
 
-    run_demo(settings_of(context), cells, speed, data_dir, exit_when_done, start_service())
+    run_demo(settings_of(context), cells, speed, data_dir, port, exit_when_done, start_service())

@@ -19,6 +19,8 @@ from controlroom.commands.arguments import (
     settings_of,
 )
 
+Records = Annotated[str | None, Option(help="The folder of test records, shared by all workers.")]
+
 
 def start_service() -> Event:
     """Sets up a service's log, and returns the event that SIGINT and SIGTERM set."""
@@ -35,7 +37,7 @@ def process(
     context: typer.Context,
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
-    records: Annotated[str | None, Option(help="The folder of test records, shared by all workers.")] = None,
+    records: Records = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Run a worker: samples in; windows, results and test records out."""
@@ -64,6 +66,22 @@ def sink(
     settings, stop = settings_of(context), start_service()
     settings.token()
     run_sink(settings, KafkaPublisher(settings, settings.results_topic, settings.dead_letters_topic), stop)
+
+
+def console(
+    context: typer.Context,
+    host: Annotated[str, Option(help="The address to listen on. Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free port.")] = 8050,
+    console_token_file: Annotated[str | None, Option(help="A file that holds the console's token.")] = None,
+    kafka: Kafka = None,
+    topic_prefix: TopicPrefix = None,
+    records: Records = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Serve the web console: the fleet, each cell, finished tests and QA."""
+    from controlroom.web.service import run_console
+
+    run_console(settings_of(context), host, port, start_service())
 
 
 def provision(

@@ -64,7 +64,7 @@ class SignalWatch:
         self._warned_bad, self._good_ns = True, 0
         if last is None or math.isnan(last) or last in self._signal.invalid_codes:
             kind = "not-ready" if self.name in GASES else "no-reading"
-            cause = f"{self.name} has given no valid reading for {self._bad_ns / 1e9:.0f} s."
+            cause = f"{self.name} gives no valid reading."
         elif self._signal.is_good(last):
             kind = "out-of-range"
             cause = f"{self.name} reads {last:.6g} {self._unit}, above its full scale of {self._full_scale:g}."
@@ -84,5 +84,5 @@ class SignalWatch:
         longest_ns = _FROZEN_NS if lively else _NEVER_MOVED_NS if self._values_seen == 1 else math.inf
         if self._still_ns >= max(longest_ns, _FROZEN_SAMPLES * self._period_ns):
             self._warned_frozen = True
-            cause = f"{self.name} has read exactly {last:.6g} {self._unit} for {self._still_ns / 1e9:.0f} s."
+            cause = f"{self.name} is stuck at {last:.6g} {self._unit}."
             self._flags.raise_at(now_ns, "frozen", self.name, cause)

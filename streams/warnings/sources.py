@@ -82,7 +82,7 @@ class SourceWatch:
             if unheard_ns > _SILENCE_NS + max(alignment.longest_hole_ns(source.period_ns), source.frame_ns):
                 source.silent, source.skewed_frames = True, 0
                 self.now_ns = max(self.now_ns, heard.newest_ns)
-                cause = f"{source.name} has sent nothing for {unheard_ns / 1e9:.0f} s, while {heard.name} goes on."
+                cause = f"{source.name} sends nothing, while {heard.name} goes on."
                 self._flags.raise_at(self.now_ns, "silent", source.name, cause)
 
     def _look_for_skew(self, source: _Source, live: list[_Source]) -> None:

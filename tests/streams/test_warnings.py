@@ -54,14 +54,14 @@ def the_warning(messages, kind, subject, began_s, detectable_s):
 
 
 SIGNAL_FAULTS = [
-    ("silent", "analyser", faults.silence, ["analyser"], "analyser has sent nothing"),
-    ("silent", "dyno", faults.silence, ["dyno"], "dyno has sent nothing"),
-    ("silent", "ambient", faults.silence, ["ambient"], "ambient has sent nothing"),
-    ("frozen", "nox", faults.freeze, ["nox"], "nox has read exactly"),
-    ("frozen", "torque", faults.freeze, ["torque"], "torque has read exactly"),
+    ("silent", "analyser", faults.silence, ["analyser"], "analyser sends nothing"),
+    ("silent", "dyno", faults.silence, ["dyno"], "dyno sends nothing"),
+    ("silent", "ambient", faults.silence, ["ambient"], "ambient sends nothing"),
+    ("frozen", "nox", faults.freeze, ["nox"], "nox is stuck at"),
+    ("frozen", "torque", faults.freeze, ["torque"], "torque is stuck at"),
     ("out-of-range", "barometric_pressure", faults.misread, ["barometric_pressure", 0], "reads 0 hPa; only 40 to 120"),
-    ("not-ready", "co", faults.misread, ["co", math.nan], "co has given no valid reading"),
-    ("no-reading", "air_flow", faults.misread, ["air_flow", math.nan], "air_flow has given no valid reading"),
+    ("not-ready", "co", faults.misread, ["co", math.nan], "co gives no valid reading"),
+    ("no-reading", "air_flow", faults.misread, ["air_flow", math.nan], "air_flow gives no valid reading"),
 ]
 
 

@@ -1,0 +1,181 @@
+"""What is going on in each cell now, from the workers' outputs. Repeats change nothing."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynostream import InputError, parse_test
+from dynostream.arrays import Array
+from dynostream.calculation import Step
+from dynostream.messages import Event
+from dynostream.regulations import plan_test
+from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Output, Recap, Started, Windows
+from streams.summary import Emission, Summary
+from streams.warnings.kinds import KINDS
+
+_PLOTTED_S = 2000
+_MOST_CLEARED = 50
+
+
+@dataclass
+class Run:
+    """A cell's latest test. Whoever joins in the middle of one has no `started` until the next recap."""
+
+    event: Event
+    started: Started | None = None
+    engine: str = ""
+    cycle: str = ""
+    factors: list[Step] = field(default_factory=list)
+    latest: dict[str, float] = field(default_factory=dict)
+    warnings: dict[tuple[int, str, str], CellWarning] = field(default_factory=dict)
+    ended: bool = False
+    _rows: np.typing.NDArray[np.float32] | None = None
+
+    def describe(self, started: Started) -> None:
+        if self.started is None:
+            self.started = started
+            with suppress(InputError):  # A worker of a later release may know keys that this one does not.
+                plan = plan_test(parse_test(started.test))
+                self.engine, self.cycle = plan.test.engine.name or "", plan.test.test.cycle
+                self.factors = [plan.calculation.steps[name] for name in plan.factors]
+
+    def add(self, windows: Windows) -> None:
+        rows = windows.rows[-_PLOTTED_S:]
+        past = windows.first_second + len(windows.rows)
+        if past <= self.seconds:
+            return
+        if self._rows is None or tuple(self.latest) != windows.fields:
+            self._rows = np.full((_PLOTTED_S, len(windows.fields)), np.nan, np.float32)
+        with np.errstate(over="ignore"):
+            self._rows[np.arange(past - len(rows), past) % _PLOTTED_S] = rows
+        self.latest = dict(zip(windows.fields, rows[-1].tolist(), strict=True))
+
+    def warn(self, warning: CellWarning) -> None:
+        key = warning.raised_ns, warning.kind, warning.subject
+        if warning.cleared_ns is not None or key not in self.warnings:
+            self.warnings[key] = warning
+        for old in [key for key, known in self.warnings.items() if known.cleared_ns is not None][:-_MOST_CLEARED]:
+            del self.warnings[old]
+
+    @property
+    def seconds(self) -> int:
+        return int(self.latest.get("second", -1)) + 1
+
+    @property
+    def duration_s(self) -> float | None:
+        return self.started.duration_s if self.started else None
+
+    @property
+    def standing(self) -> list[CellWarning]:
+        """The gravest first."""
+        ranks = {kind: rank for rank, kind in enumerate(KINDS)}
+        found = (warning for warning in self.warnings.values() if warning.cleared_ns is None and not self.ended)
+        return sorted(found, key=lambda warning: (ranks.get(warning.kind, len(ranks)), warning.raised_ns))
+
+    @property
+    def pollutants(self) -> list[str]:
+        return [name.removesuffix("_total_g") for name in self.latest if name.endswith("_total_g")]
+
+    @property
+    def unit(self) -> str:
+        return "g/kWh" if "total_work_kwh" in self.latest else "g"
+
+    @property
+    def emissions(self) -> dict[str, Emission]:
+        """So far: per kWh, or the mass where a test measures no work."""
+        by_work = self.unit != "g"
+        limits = self.started.limits if self.started and by_work else {}
+        values = {name: self.latest[f"{name}_{'g_per_kwh' if by_work else 'total_g'}"] for name in self.pollutants}
+        return {name: Emission(None if math.isnan(v) else v, limits.get(name)) for name, v in values.items()}
+
+    def traces(self) -> dict[str, Array]:
+        """The last half hour or so. A second that never arrived is NaN."""
+        if self._rows is None:
+            return {}
+        seconds = np.arange(max(0, self.seconds - _PLOTTED_S), self.seconds)
+        columns = self._rows[seconds % _PLOTTED_S].astype(float).T
+        arrived = columns[list(self.latest).index("second")] == seconds
+        traces = dict(zip(self.latest, np.where(arrived, columns, np.nan), strict=True))
+        return traces | {"second": seconds.astype(float)}
+
+
+@dataclass
+class Cell:
+    name: str
+    heard_s: float = 0.0
+    run: Run | None = None
+    last: Summary | None = None
+
+    @property
+    def running(self) -> Run | None:
+        return self.run if self.run and not self.run.ended else None
+
+    def state(self, now_s: float) -> str:
+        """One of STATES."""
+        if run := self.running:
+            quiet_s = run.started.quiet_s if run.started else USUAL_QUIET_S
+            if quiet_s is not None and now_s - self.heard_s > quiet_s:
+                return "silent"
+            if standing := run.standing:
+                return "failing" if standing[0].kind == "cannot-pass" else "warning"
+            return "running"
+        return self.last.verdict if self.last else "no-limits"
+
+
+# Trouble first.
+STATES = {
+    "silent": "Silent",
+    "failing": "Cannot pass",
+    "warning": "Warning",
+    "invalid": "Void",
+    "fail": "Fail",
+    "running": "Running",
+    "pass": "Pass",
+    "no-limits": "Finished",
+}
+
+
+class Board:
+    def __init__(self) -> None:
+        self.cells: dict[str, Cell] = {}
+
+    def take(self, output: Output, heard_s: float) -> None:
+        cell = self.cells.setdefault(output.cell, Cell(output.cell))
+        if isinstance(output, Finished):
+            self.note(Summary.of(output))
+            return
+        if cell.run is None or (cell.run.event.start_ns, cell.run.event.test_id) != (output.start_ns, output.test_id):
+            cell.run = Run(Event(output.cell, output.test_id, output.start_ns))
+        cell.heard_s = heard_s
+        if isinstance(output, Started):
+            cell.run.describe(output)
+        elif isinstance(output, Windows):
+            cell.run.add(output)
+        elif isinstance(output, Recap):
+            cell.run.describe(output.started)
+            for warning in output.warnings:
+                cell.run.warn(warning)
+        else:
+            cell.run.warn(output)
+
+    def note(self, summary: Summary) -> None:
+        """A result from the stream or from the records."""
+        cell = self.cells.setdefault(summary.cell, Cell(summary.cell))
+        ends_run = cell.running is not None and cell.running.event.run == summary.run
+        if cell.run and ends_run:
+            cell.run.ended = True
+        last = cell.last
+        if last and last.run == summary.run:
+            cell.last = max(last, summary, key=lambda known: known.revision)
+        elif last is None or ends_run or summary.start_ns > last.start_ns:
+            cell.last = summary
+
+    def by_trouble(self, now_s: float) -> list[tuple[str, Cell]]:
+        ranks = {state: rank for rank, state in enumerate(STATES)}
+        troubled = ("invalid", "fail")
+        return sorted(
+            ((cell.state(now_s), cell) for cell in self.cells.values()),
+            key=lambda pair: (ranks[pair[0]], not (pair[1].last and pair[1].last.verdict in troubled), pair[1].name),
+        )

@@ -1,0 +1,77 @@
+"""Finding finished tests, and exporting them."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+
+from controlroom.web.rendering import VERDICTS, moment, reasons
+from dynostream.errors import InputError
+from streams.summary import Summary
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An empty field lets every test through. Every word of `q` must occur. The days are in UTC, and inclusive."""
+
+    q: str = ""
+    cell: str = ""
+    cycle: str = ""
+    verdict: str = ""
+    since: str = ""
+    until: str = ""
+
+    @classmethod
+    def of(cls, query: Mapping[str, str]) -> "Filter":
+        given = {field.name: query.get(field.name, "").strip() for field in fields(cls)}
+        for name in ("since", "until"):
+            try:
+                given[name] = given[name] and date.fromisoformat(given[name]).isoformat()
+            except ValueError:
+                raise InputError(f"{name}: {given[name]!r} is not a day. Write it as 2026-03-01.") from None
+        if given["verdict"] not in ("", *VERDICTS):
+            raise InputError(f"verdict: {given['verdict']!r} is not known. Use one of: {', '.join(VERDICTS)}.")
+        return cls(**given)
+
+    def apply(self, tests: Iterable[Summary]) -> list[Summary]:
+        """The newest first."""
+        return sorted(filter(self._fits, tests), key=lambda test: (-test.start_ns, test.cell))
+
+    def _fits(self, test: Summary) -> bool:
+        pairs = (self.cell, test.cell), (self.cycle, test.cycle), (self.verdict, test.verdict)
+        if any(wanted and wanted != found for wanted, found in pairs):
+            return False
+        if (self.since or self.until) and not self.since <= moment(test.start_ns)[:10] <= (self.until or "9"):
+            return False
+        if not self.q:
+            return True
+        text = " ".join((test.test_id, test.cell, test.engine, test.regulation, test.cycle, *reasons(test)))
+        return all(word in text.casefold() for word in self.q.casefold().split())
+
+
+def pollutants_in(tests: Iterable[Summary]) -> list[str]:
+    return list(dict.fromkeys(name for test in tests for name in test.emissions))
+
+
+def as_csv(tests: Sequence[Summary]) -> bytes:
+    """With a byte-order mark, without which Excel misreads UTF-8. Figures are not rounded."""
+    names, buffer = pollutants_in(tests), io.StringIO()
+    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
+    head = "start_utc cell test_id engine regulation cycle revision verdict reason duration_s work_kwh unit"
+    writer.writerow([*head.split(), *(f"{name}{part}" for name in names for part in ("", "_limit"))])
+    for test in tests:
+        row: list[str | float | None] = [
+            moment(test.start_ns), test.cell, test.test_id, test.engine, test.regulation, test.cycle, test.revision,
+            test.verdict, "; ".join(reasons(test)), test.duration_s, test.work_kwh, test.unit,
+        ]  # fmt: skip
+        for emission in map(test.emissions.get, names):
+            row += [emission.value, emission.limit] if emission else [None, None]
+        writer.writerow(_as_text(value) if isinstance(value, str) else value for value in row)
+    return buffer.getvalue().encode("utf-8-sig")
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet runs a cell that begins like a formula. Where its separator is `;`, a cell begins after one."""
+    parts = text.split(";")
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(tuple("=+-@\t\r")) else part for part in parts)

@@ -1,0 +1,55 @@
+"""The templates. Everything put into one is escaped, so users' text stays text."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from controlroom.terminal import figure, label, percent
+from streams.summary import CAUSES, Summary, cause_of
+from streams.warnings.kinds import KINDS
+
+STATIC = Path(__file__).with_name("static")
+VERDICTS = {"pass": "Pass", "fail": "Fail", "invalid": "Void", "no-limits": "No limits"}
+
+
+def moment(time_ns: int) -> str:
+    return f"{datetime.fromtimestamp(time_ns // 1_000_000_000, UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(max(0, round(seconds)), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+
+
+def reasons(summary: Summary) -> list[str]:
+    """Why a test is void, or else why it failed."""
+    if summary.refusal:
+        return [f"Not evaluated: {summary.refusal}"]
+    if summary.failed:
+        return [
+            f"{CAUSES[cause_of(check)]}: {check.name}"
+            + ("" if check.value is None else f" is {figure(check.value, 4)}, allowed {check.allowed}")
+            for check in summary.failed
+        ]
+    return [
+        f"{label(name)} is {figure(emission.value, 3)} {summary.unit}, over its limit of {emission.limit:g}"
+        for name, emission in summary.emissions.items()
+        if emission.exceeded
+    ]
+
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader([Path(__file__).with_name("templates"), STATIC]),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters |= {"figure": figure, "label": label, "percent": percent, "moment": moment, "duration": duration}
+_TEMPLATES.globals |= {"KINDS": KINDS, "VERDICTS": VERDICTS, "reasons": reasons}
+
+
+def render(template: str, **values: object) -> str:
+    return _TEMPLATES.get_template(template).render(values)
