@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +11,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.text import Text
 
+from controlroom.commands.arguments import load
 from controlroom.terminal import console, figure, label, table, verdict_text
-from dynostream.errors import InputError
+from dynostream import evaluate
+from dynostream.errors import InputError, located
 from dynostream.result import Result
 
 _FIRST_COLUMNS = ("file", "test_id", "cell", "regulation", "cycle", "verdict", "failed_checks", "refusal")
@@ -25,14 +27,16 @@ class Evaluated:
     refusal: str = ""
 
 
-def evaluate_all(files: Sequence[Path], evaluate: Callable[[Path], Result]) -> list[Evaluated]:
+def evaluate_all(files: Sequence[Path]) -> list[Evaluated]:
     """A test that is refused does not stop the others."""
     errors, done = Console(stderr=True), []
     columns = "Evaluating", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
         for file in progress.track(files):
             try:
-                done.append(Evaluated(file, evaluate(file)))
+                loaded = load(file, None)
+                with located(file):
+                    done.append(Evaluated(file, evaluate(*loaded)))
             except InputError as error:
                 done.append(Evaluated(file, None, str(error)))
     return done
@@ -76,6 +80,17 @@ def as_json(done: Sequence[Evaluated]) -> bytes:
 def _as_text(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def check_target(path: Path) -> None:
+    """A slip such as `--csv *.toml` must not cost a test file or a log."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"--csv: {path} is not a file in a folder that exists.")
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(40)
+        if head and b"file,test_id," not in head:
+            raise InputError(f"--csv: {path} exists and is not an earlier summary, so it is not overwritten.")
 
 
 def as_csv(done: Sequence[Evaluated]) -> str:

@@ -4,20 +4,27 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 import dynostream
-from controlroom.commands.arguments import Data, TestPath, load
-from dynostream.errors import located
+from controlroom.commands.arguments import Data, load
+from dynostream.errors import InputError, located
 
 
 def evaluate(
-    test: TestPath,
+    tests: Annotated[list[Path], Argument(metavar="TEST...", help="Test files, or folders of test records.")],
     data: Data = None,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write the test report.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each test; - prints them.")] = None,
 ) -> None:
-    """Evaluate a recorded test."""
+    """Evaluate a recorded test, or several into one summary."""
+    if len(tests) > 1 or csv:
+        for flag, given in {"--data": data, "--report": report}.items():
+            if given:
+                raise InputError(f"{flag} is for one test, and goes neither with several nor with --csv.")
+        raise Exit(_summarise(tests, as_json, csv))
+    test = tests[0]
     loaded = load(test, data)
     with located(test):
         result = dynostream.evaluate(*loaded)
@@ -31,3 +38,26 @@ def evaluate(
         from controlroom.terminal import print_result
 
         print_result(result)
+
+
+def _summarise(tests: list[Path], as_json: bool, csv: Path | None) -> int:
+    from controlroom import summary
+
+    printed = csv == Path("-")
+    if printed and as_json:
+        raise InputError("--json and --csv - would both print. Give --csv a file.")
+    if csv and not printed:
+        summary.check_target(csv)
+    done = summary.evaluate_all(tests)
+    if printed:
+        sys.stdout.buffer.write(summary.as_csv(done).encode(errors="replace"))
+    elif as_json:
+        sys.stdout.buffer.write(summary.as_json(done))
+    else:
+        summary.print_summary(done)
+    refusals = [test.refusal for test in done if test.refusal]
+    for refusal in refusals:
+        print(f"dynostream: {refusal}", file=sys.stderr)
+    if csv and not printed:
+        csv.write_bytes(summary.as_csv(done).encode("utf-8-sig", "replace"))  # The mark tells Excel the encoding.
+    return 2 if refusals else 0
