@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from controlroom.commands import demo, evaluate, files, produce, replay, services
+from controlroom.commands import cycle, demo, evaluate, files, produce, replay, services
 from dynostream.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(evaluate.evaluate)
+app.command()(cycle.cycle)
 app.command()(files.inspect)
 app.command()(files.init)
 app.command()(replay.replay)

@@ -7,9 +7,10 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from dynostream.explanation import Explanation
 from dynostream.result import Result
 
-LABELS = {"nox": "NOx"}
+LABELS = {"nox": "NOx", "thc_nox": "HC+NOx", "smoke": "Smoke"}
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "invalid": "bold red", "no-limits": "bold"}
 _MOST_GAPS = 10
 
@@ -23,7 +24,7 @@ def console() -> Console:
 
 
 def label(pollutant: str) -> str:
-    return LABELS.get(pollutant, pollutant.upper())
+    return LABELS.get(pollutant, pollutant if "_" in pollutant else pollutant.upper())
 
 
 def figure(value: float | None, digits: int = 5) -> str:
@@ -50,28 +51,66 @@ def table(*headers: str) -> Table:
     return Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
 
 
+def _outcome(passed: bool | None, if_open: str) -> Text:
+    return (
+        Text(if_open, "yellow") if passed is None else Text("passed", "green") if passed else Text("FAILED", "bold red")
+    )
+
+
+def _pollutants(result: Result) -> Table:
+    """With the columns that this kind of test has."""
+    columns = {
+        "mass_g": "Mass, g",
+        "g_per_h": "g/h",
+        "g_per_kwh": "g/kWh",
+        "g_per_km": "g/km",
+        "final_g_per_kwh": "Final g/kWh",
+    }
+    shown = [key for key in columns if any(getattr(p, key) is not None for p in result.pollutants.values())]
+    rows = table("Pollutant", *(f">{columns[key]}" for key in shown), ">Coverage")
+    for name, found in result.pollutants.items():
+        cells = (figure(getattr(found, key), 6 if key == "mass_g" else 5) for key in shown)
+        rows.add_row(label(name), *cells, percent(found.coverage))
+    return rows
+
+
+def _modes(result: Result) -> Table:
+    names = list(result.modes[0].g_per_h) if result.modes else []
+    rows = table(">Mode", ">Weight", ">rpm", ">kW", *(f">{label(name)}, g/h" for name in names))
+    for mode in result.modes:
+        figures = (mode.speed_rpm, mode.power_kw, *mode.g_per_h.values())
+        rows.add_row(str(mode.mode), f"{mode.weight:.3g}", *(figure(value, 4) for value in figures))
+    return rows
+
+
 def print_result(result: Result) -> None:
     out, test = console(), result.test
-    out.print(f"{test.id} on {test.cell}: {test.regulation}, {test.cycle}, {result.duration_s:g} s", style="bold")
-    out.print(f"Work {figure(result.work_kwh)} kWh, coverage {percent(result.work_coverage)}\n")
+    length = f", {result.duration_s:g} s" if result.duration_s else ""
+    out.print(f"{test.id} on {test.cell}: {test.regulation}, {test.cycle}{length}", style="bold")
+    if result.work_kwh is not None:
+        out.print(f"Work {figure(result.work_kwh)} kWh, coverage {percent(result.work_coverage)}")
+    out.print()
 
-    pollutants = table("Pollutant", ">Mass, g", ">g/kWh", ">Coverage")
-    for name, p in result.pollutants.items():
-        mean = "" if p.mean_ppm is None else f" (mean {figure(p.mean_ppm, 3)} ppm)"
-        pollutants.add_row(label(name) + mean, figure(p.mass_g, 6), figure(p.g_per_kwh), percent(p.coverage))
+    figures = table("Figure", ">Value", "Unit", "Clause")
+    for found in result.figures.values():
+        figures.add_row(found.name, figure(found.value), found.unit, found.clause)
+    limits = table("Limited", ">Result", ">Limit", "Unit", "Outcome", "Clause")
+    for limit in result.limits:
+        outcome = _outcome(limit.passed, "not measured")
+        reported = "-" if limit.reported is None else f"{limit.reported:.6g}"
+        limits.add_row(label(limit.name), reported, f"{limit.limit:g}", limit.unit, outcome, limit.clause)
     factors = table("Factor", ">Mean", ">Lowest", ">Highest", "Method", "Clause")
     for name, f in result.factors.items():
         spread = ("", "") if f.min == f.max else (figure(f.min, 4), figure(f.max, 4))
         factors.add_row(name, figure(f.mean, 4), *spread, f.method, f.clause)
     checks = table("Check", ">Value", "Allowed", "Outcome", "Clause")
     for check in result.checks:
-        outcome = Text("passed", "green") if check.passed else Text("FAILED", "bold red")
-        if check.passed is None:
-            outcome = Text(f"not checked: lacks {check.lacks}", "yellow")
+        outcome = _outcome(check.passed, f"not checked: lacks {check.lacks}")
         checks.add_row(check.name, figure(check.value, 4), check.allowed, outcome, check.clause)
-    for part in (pollutants, factors, checks):
-        out.print(part)
-        out.print()
+    for part in (_modes(result), figures, factors, checks, _pollutants(result), limits):
+        if part.row_count:
+            out.print(part)
+            out.print()
 
     for gap in result.gaps[:_MOST_GAPS]:
         out.print(f"Gap: {gap.channel} from {gap.start_s:g} s to {gap.end_s:g} s")
@@ -87,4 +126,25 @@ def print_result(result: Result) -> None:
         out.print(f"Correction switched off: {name}")
     for note in result.notes:
         out.print(f"Note: {note}")
-    out.print(Text.assemble("Verdict: ", verdict_text(result.verdict)))
+    open_limits = [label(limit.name) for limit in result.limits if limit.passed is None]
+    open_checks = sum(check.passed is None for check in result.checks)
+    caveats = [f"; not measured: {', '.join(open_limits)}"] * bool(open_limits)
+    caveats += [f"; {open_checks} check(s) lack their data"] * bool(open_checks)
+    out.print(Text.assemble("Verdict: ", verdict_text(result.verdict), *caveats))
+
+
+def print_explanation(explanation: Explanation) -> None:
+    out = console()
+    out.print(f"\nThe steps. Those marked * vary, and are worked out for {explanation.point}.\n", style="bold")
+    for step in explanation.steps:
+        heading = f"{'*' if step.varies else ' '} {step.name} = {_exact(step.value)} {step.unit}".rstrip()
+        out.print(Text.assemble((heading, "bold"), f"   {step.method}", f" ({step.clause})" * bool(step.clause)))
+        inputs = ", ".join(f"{name} = {_exact(value)}" for name, value in step.inputs.items())
+        formula = step.formula and (f"of {step.formula}" if step.terms else f"= {step.formula}")
+        for line in (step.terms and f"= {step.terms}", formula, inputs and not step.terms and f"with {inputs}"):
+            if line:
+                out.print(f"      {line}", soft_wrap=True)
+
+
+def _exact(value: float | None) -> str:
+    return "missing" if value is None else f"{value:.10g}"

@@ -9,9 +9,10 @@ list in `__all__`. Everything else may change between releases.
 
 from dynostream.errors import InputError
 from dynostream.evaluation import evaluate
+from dynostream.explanation import explain
 from dynostream.loading import load_test
 from dynostream.recording import Recording, Samples
 from dynostream.result import Result
 from dynostream.testfile import parse_test
 
-__all__ = ["InputError", "Recording", "Result", "Samples", "evaluate", "load_test", "parse_test"]
+__all__ = ["InputError", "Recording", "Result", "Samples", "evaluate", "explain", "load_test", "parse_test"]

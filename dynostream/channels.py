@@ -80,6 +80,9 @@ _GAS = Quantity(_FRACTION, -1e4, 1e6)
 _METHANE = replace(_GAS, units=_FRACTION | _units(("ppmC1 ppmC", 1)))
 _HYDROCARBON = replace(_GAS, units=_units(("ppmC1 ppmC", 1), ("ppmC3", 3), ("ppmC6", 6)) | _FRACTION)
 _GAS_FLOW = Quantity(_MASS_FLOW, -0.5, 20)
+_HUMIDITY = Quantity(_units(("g/kg", 1), ("kg/kg", 1e3)), 0, 100)
+_HEATED = Quantity(_TEMPERATURE, 233.15, 523.15)
+_PER_MINUTE = _units(("rpm 1/min min-1 r/min U/min tr/min", 1), ("rad/s", 9.549296585513721))
 _AIR_TEMPERATURE = Quantity(_TEMPERATURE, 213.15, 373.15)
 
 TIME = Quantity(_units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("ns", 1e-9), ("min", 60), ("h", 3600)), -4e9, 4e9)
@@ -89,6 +92,7 @@ GASES: Mapping[str, Quantity] = {
     "co": _GAS,
     "co2": _GAS,
     "thc": _HYDROCARBON,
+    "thc_cutter": _HYDROCARBON,
     "ch4": _METHANE,
     "nh3": _GAS,
     "o2": _GAS,
@@ -96,18 +100,46 @@ GASES: Mapping[str, Quantity] = {
 
 CHANNELS: Mapping[str, Quantity] = {
     "time": TIME,
-    "speed": Quantity(_units(("rpm 1/min min-1 r/min U/min tr/min", 1), ("rad/s", 9.549296585513721)), -100, 3e4),
+    "speed": Quantity(_PER_MINUTE, -100, 3e4),
     "torque": Quantity(_units(("Nm", 1), ("kNm", 1e3), ("lbf·ft lb·ft", 1.3558179483314)), -1e5, 1e5),
     "exhaust_flow": _GAS_FLOW,
     "air_flow": _GAS_FLOW,
     "fuel_flow": Quantity(_MASS_FLOW, -0.05, 0.5),
     "lambda": Quantity(_units(("1 -", 1)), 0.3, 1e6),
-    "intake_humidity": Quantity(_units(("g/kg", 1), ("kg/kg", 1e3)), 0, 100),
+    "intake_humidity": _HUMIDITY,
     "relative_humidity": Quantity(_units(("% %RH", 1)), 0, 100),
     "dew_point": Quantity(_TEMPERATURE, 193.15, 333.15),
     "vapour_pressure": Quantity(_PRESSURE, 0, 15),
     "wet_bulb_temperature": _AIR_TEMPERATURE,
     "intake_temperature": _AIR_TEMPERATURE,
     "barometric_pressure": Quantity(_PRESSURE, 40, 120),
+    "power": Quantity(_units(("kW", 1), ("W", 1e-3)), -2e4, 2e4),
+    "demand": Quantity(_units(("%", 1)), -5, 105),
+    "mode": Quantity(_units(("1 -", 1)), -1000, 1000),
+    "vehicle_speed": Quantity(_units(("km/h", 1), ("m/s", 3.6), ("mph", 1.609344)), -5, 400),
+    "tracer": _GAS,
+    "tracer_background": _GAS,
+    "tracer_flow": Quantity(_units(("cm3/min ml/min", 1), ("l/min", 1e3)), 0, 1e6),
+    "sample_line_temperature": _HEATED,
+    "dilute_flow": _GAS_FLOW,
+    "dilution_humidity": _HUMIDITY,
+    "pump_speed": Quantity(_PER_MINUTE, 0, 3e4),
+    "cvs_pressure": Quantity(_PRESSURE, 30, 120),
+    "cvs_depression": Quantity(_PRESSURE, -5, 40),
+    "cvs_temperature": _HEATED,
+    "ssv_pressure_drop": Quantity(_PRESSURE, -1, 45),
+    "tunnel_flow": _GAS_FLOW,
+    "tunnel_air_flow": _GAS_FLOW,
+    "tunnel_co2": _GAS,
+    "tunnel_air_co2": _GAS,
+    "pn": Quantity(_units(("1/cm3 #/cm3", 1)), 0, 1e10),
+    "opacity": Quantity(_units(("%", 1)), -5, 99.999),
+    "smoke": Quantity(_units(("1/m m-1", 1)), -1, 50),
     **GASES,
+    **{f"{name}_background": quantity for name, quantity in GASES.items()},
 }
+
+
+def has_basis(channel: str) -> bool:
+    """Tracer and tunnel concentrations have none: their formulas take them wet."""
+    return channel.removesuffix("_background") in GASES

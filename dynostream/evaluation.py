@@ -1,87 +1,145 @@
 """The one calculation of a final result, for a test from files and a test from the stream alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from dynostream import alignment
-from dynostream.arrays import SECOND_NS, Floats, Times, stretches
-from dynostream.calculation import Values
-from dynostream.channels import CHANNELS
+from dynostream.arrays import Array, Mask, stretches
+from dynostream.calculation import Values, optional
 from dynostream.checks import within
 from dynostream.errors import InputError
-from dynostream.plan import Outcome, Plan
-from dynostream.recording import Recording, Samples
+from dynostream.plan import Finding, Outcome, Plan
+from dynostream.recording import Recording
 from dynostream.regulations import plan_test
-from dynostream.result import Check, Factor, Gap, Identity, Pollutant, Readings, Result
+from dynostream.result import Check, Factor, Figure, Gap, Identity, Judgement, ModeResult, Pollutant, Result, Verdict
 from dynostream.testfile import TestFile
+from dynostream.timeline import timeline
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan and what came of it. In a modal test, `mode_coverage` is by channel and mode."""
+
+    plan: Plan
+    outcome: Outcome
+    mode_coverage: dict[str, Array]
+
+    @classmethod
+    def of(cls, test: TestFile, recording: Recording) -> "Evaluation":
+        plan = plan_test(test)
+        line = timeline(test, recording, plan.duration_s, plan.modal)
+        if np.isnan(line.period_s) and any(step.over == "integral" for step in plan.calculation.steps.values()):
+            raise InputError("test.duration_s is missing; without a data file, a flow or a power needs it.")
+        channels, coverage = line.mode_means(plan.modal) if plan.modal else (line.channels, {})
+        channels = channels | {"period_s": line.period_s, "duration_s": line.duration_s}
+        for more in plan.per_mode:
+            channels |= more(line)
+        weights = plan.modal.weights if plan.modal else None
+        points = len(line.time_s if weights is None else weights)
+        values = uncorrected = plan.calculation.run(channels, points, line.period_s, weights=weights)
+        if test.drift and test.corrections.drift:
+            without_drift = plan_test(replace(test, drift={})).calculation
+            uncorrected = without_drift.run(channels, points, line.period_s, weights=weights)
+        return cls(plan, Outcome(values, uncorrected, line), coverage)
+
+    def coverage(self, step: str) -> float:
+        """That of a modal test is its worst mode's, since a weighted result needs them all."""
+        share = self.outcome.values.coverage(step)
+        if not self.plan.modal:
+            return share
+        channels = self.plan.calculation.needed_for([step]) & self.mode_coverage.keys()
+        weighted = self.plan.modal.weights > 0
+        worst = min([1.0, *(float(self.mode_coverage[name][weighted].min()) for name in channels)])
+        return worst if share == 1 or worst < 1 else 0.0
 
 
 def evaluate(test: TestFile, recording: Recording) -> Result:
     """Work, mass and g/kWh of a test, with its checks and verdict. Raises InputError for unusable input."""
-    plan = plan_test(test)
-    open_ended = plan.duration_s is None and recording.end_ns is None
-    recording = alignment.bounded(test, recording, plan.duration_s)
-    start_ns, end_ns = recording.start_ns, recording.end_ns
-    assert start_ns is not None and end_ns is not None
-    grid_ns, period_ns = alignment.grid(recording.sources, start_ns, end_ns)
-
-    channels: dict[str, Floats] = dict(alignment.constants(test))
-    readings = {}
-    for signal in alignment.signals(test):
-        if signal.source not in recording.sources:
-            raise InputError(f"channels.{signal.name}: the recording has no source {signal.source!r}.")
-        samples = recording.sources[signal.source]
-        readings[signal.name] = _readings(test, signal, samples)
-        channels[signal.name] = signal.read(samples, grid_ns, start_ns)
-
-    values = uncorrected = plan.calculation.run(channels, len(grid_ns), period_ns / SECOND_NS)
-    if test.drift and test.corrections.drift:
-        without_drift = plan_test(replace(test, drift={})).calculation
-        uncorrected = without_drift.run(channels, len(grid_ns), period_ns / SECOND_NS)
-
-    checks = list(_coverage_checks(plan, values))
-    if recording.broken_off:
-        checks.append(Check("completed", "dynostream: a test ends with its own stop", None, "completed", False))
-        plan.notes.append(f"The test was broken off: {recording.broken_off}")
-    checks += [check for make in plan.checks for check in make(Outcome(values, uncorrected))]
-    delay_s = max([0, *(channel.delay_s for channel in test.measured().values())])
-    if open_ended and delay_s:
-        plan.notes.append(f"The test ends {delay_s:g} s before its data does, because of the longest delay.")
-    return Result(
+    evaluation = Evaluation.of(test, recording)
+    plan, values, line = evaluation.plan, evaluation.outcome.values, evaluation.outcome.timeline
+    findings = list(_findings(evaluation, recording))
+    checks = tuple(found for found in findings if isinstance(found, Check))
+    limits = tuple(found for found in findings if isinstance(found, Judgement))
+    switches = test.corrections.__struct_fields__
+    result = Result(
         test=Identity(test.test.id, test.test.cell, test.test.regulation, test.test.cycle),
-        duration_s=(end_ns - start_ns) / SECOND_NS,
+        duration_s=line.duration_s,
         work_kwh=values.number("work_kwh"),
-        work_coverage=values.coverage("work_kwh"),
-        pollutants={name: _pollutant(values, name) for name in plan.pollutants},
+        work_coverage=evaluation.coverage(plan.work) if plan.work else 1.0,
+        pollutants={name: _pollutant(evaluation, name) for name in plan.amounts if name != "pn"},
+        figures={found.name: found for found in findings if isinstance(found, Figure)},
+        modes=tuple(_modes(plan, values)),
         factors={name: _factor(values, name) for name in plan.factors},
-        corrections_off=tuple(n for n in test.corrections.__struct_fields__ if not getattr(test.corrections, n)),
-        readings=readings,
-        gaps=tuple(_gaps(values, grid_ns - start_ns, period_ns)),
-        checks=tuple(checks),
-        notes=tuple(plan.notes),
-        verdict="invalid" if any(check.passed is False for check in checks) else "no-limits",
+        corrections_off=tuple(name for name in switches if not getattr(test.corrections, name)),
+        readings=line.readings,
+        gaps=tuple(_gaps(evaluation)),
+        checks=checks,
+        limits=limits,
+        notes=tuple(dict.fromkeys(found for found in findings if isinstance(found, str))),
+        verdict=_verdict(checks, limits),
     )
+    # As a record gives it back: with floats where a count or one of numpy's numbers went in.
+    return msgspec.json.decode(msgspec.json.encode(result, enc_hook=lambda number: number.item()), type=Result)
 
 
-def _readings(test: TestFile, signal: alignment.Signal, samples: Samples) -> Readings:
-    column = samples.column(signal.name)
-    present, good = signal.present(column), int(signal.good(column).sum())
-    if present.any() and not good:
-        cause = CHANNELS[signal.name].wrong_unit(float(column[present][0]), test.channels[signal.name].unit)
-        raise InputError(f"channels.{signal.name}: no reading is possible. {cause}")
-    return Readings(len(column), missing=int((~present).sum()), impossible=int(present.sum()) - good)
+def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding]:
+    plan, outcome = evaluation.plan, evaluation.outcome
+    rule, least = "dynostream: test.min_coverage_pct", plan.test.test.min_coverage_pct
+    covered = (
+        ({"distance" if plan.work == "distance_km" else "work": plan.work} if plan.work else {})
+        | plan.final
+        | plan.amounts
+    )
+    for name, step in covered.items():
+        if name != "thc_nox" and outcome.timeline.readings:
+            yield within(f"coverage.{name}", rule, 100 * evaluation.coverage(step), lowest=least, unit="%")
+    if recording.broken_off:
+        yield Check("completed", "dynostream: a test ends with its own stop", None, "completed", False)
+        yield f"The test was broken off: {recording.broken_off}"
+    yield from plan.notes
+    for name in plan.figures:
+        step_of = plan.calculation.steps[name]
+        yield Figure(name, outcome.values.number(name), step_of.unit, step_of.clause)
+    for limit in plan.limits:
+        yield limit.judge(outcome.values.number(plan.final.get(limit.name)))
+    for make in plan.checks:
+        yield from make(outcome)
+    if early_s := outcome.timeline.cut_short_s:
+        yield f"The test ends {early_s:g} s before its data does, because of the longest delay."
 
 
-def _pollutant(values: Values, name: str) -> Pollutant:
-    mean = f"{name}_mean_ppm"
+def _verdict(checks: Sequence[Check], limits: Sequence[Judgement]) -> Verdict:
+    if any(check.passed is False for check in checks):
+        return "invalid"
+    judged = [limit.passed for limit in limits if limit.passed is not None]
+    return "no-limits" if not judged else "pass" if all(judged) else "fail"
+
+
+def _pollutant(evaluation: Evaluation, name: str) -> Pollutant:
+    plan, number = evaluation.plan, evaluation.outcome.values.number
+    final = plan.final.get(name, "")
     return Pollutant(
-        mass_g=values.number(f"{name}_g"),
-        g_per_kwh=values.number(f"{name}_g_per_kwh"),
-        coverage=values.coverage(f"{name}_g"),
-        mean_ppm=values.number(mean) if mean in values.by_name else None,
+        mass_g=number(f"{name}_g"),
+        g_per_kwh=number(f"{name}_g_per_kwh"),
+        coverage=evaluation.coverage(plan.amounts[name]),
+        g_per_h=number(f"{name}_g_per_h"),
+        g_per_km=number(f"{name}_g_per_km"),
+        final_g_per_kwh=number(final) if final != plan.specific.get(name) and final.endswith("kwh") else None,
     )
+
+
+def _modes(plan: Plan, values: Values) -> Iterator[ModeResult]:
+    def at(name: str, index: int) -> float | None:
+        return optional(values.series(name)[index]) if name in values.by_name else None
+
+    names = [name for name in plan.amounts if f"{name}_mode_g_per_h" in values.by_name]
+    for index, mode in enumerate(plan.modal.modes if plan.modal else ()):
+        if mode.weight or at("speed", index) is not None:
+            rates = {name: at(f"{name}_mode_g_per_h", index) for name in names}
+            yield ModeResult(mode.number, mode.weight, at("speed", index), at("power_kw", index), rates)
 
 
 def _factor(values: Values, name: str) -> Factor:
@@ -90,19 +148,23 @@ def _factor(values: Values, name: str) -> Factor:
     return Factor(mean, lowest, highest, step.unit, step.method, step.clause)
 
 
-def _coverage_checks(plan: Plan, values: Values) -> Iterator[Check]:
-    rule, least = "dynostream: test.min_coverage_pct", plan.test.test.min_coverage_pct
-    for name, step in [("work", "work_kwh"), *((name, f"{name}_g") for name in plan.pollutants)]:
-        yield within(f"coverage.{name}", rule, 100 * values.coverage(step), lowest=least, unit="%")
-
-
-def _gaps(values: Values, offsets_ns: Times, period_ns: int) -> Iterator[Gap]:
+def _gaps(evaluation: Evaluation) -> Iterator[Gap]:
     """Each gap once, at its origin: in a channel, or in a step whose inputs contradict each other."""
+    values, line = evaluation.outcome.values, evaluation.outcome.timeline
     steps = values.calculation.steps
-    used = values.calculation.needed_for(values.present)
-    for name in sorted(used - set(values.present)):
+
+    def absent(name: str) -> Mask:
         missing = np.isnan(values[name])
-        for earlier in steps[name].inputs if name in steps else ():
-            missing = missing & ~np.isnan(values[earlier])
-        for first, past in stretches(np.broadcast_to(missing, values.points)):
-            yield Gap(name, int(offsets_ns[first]) / SECOND_NS, int(offsets_ns[past - 1] + period_ns) / SECOND_NS)
+        return np.broadcast_to(missing.any(axis=0) if name in steps and steps[name].bundle else missing, values.points)
+
+    for name in sorted(values.calculation.needed_for(values.present) - set(values.present)) if line.logged else ():
+        if name in line.channels:
+            missing = np.isnan(line.series(name))
+        elif name in steps and steps[name].inputs and not evaluation.plan.modal:
+            missing = absent(name)
+            for earlier in steps[name].inputs:
+                missing = missing & ~absent(earlier)
+        else:
+            continue
+        for first, past in stretches(missing):
+            yield Gap(name, float(line.time_s[first]), round(float(line.time_s[past - 1]) + line.period_s, 9))

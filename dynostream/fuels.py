@@ -1,5 +1,7 @@
 """Fuels: what they are made of."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Self
 
@@ -46,6 +48,8 @@ REFERENCE_FUELS = {
     "natural-gas": Composition.of_formula(4),
     "hydrogen": Composition(0.0, 100.0),
 }
+GASEOUS = ("natural-gas", "lpg", "propane", "butane")
+_DILUENTS = {"N2": (0, 0, 0, 2), "CO2": (1, 0, 2, 0), "O2": (0, 0, 2, 0), "He": (0, 0, 0, 0), "Ar": (0, 0, 0, 0)}
 _OTHER_NAMES = {"ethanol": "ed95", "b7": "diesel", "e10": "petrol"} | dict.fromkeys(
     ("cng", "lng", "biomethane"), "natural-gas"
 )
@@ -73,6 +77,17 @@ def composition(test: TestFile, usual: Composition) -> Composition:
     """
     keys = ("carbon_pct", "hydrogen_pct", "oxygen_pct", "nitrogen_pct", "sulphur_pct")
     given: dict[str, float] = {key: value for key in keys if (value := getattr(test.fuel, key)) is not None}
+    ways = [bool(given), test.fuel.hydrogen_per_carbon is not None, bool(test.fuel.gas_pct)]
+    if sum(ways) > 1 or (test.fuel.oxygen_per_carbon is not None and not ways[1]):
+        raise InputError("fuel: give shares by mass, or hydrogen_per_carbon (with oxygen_per_carbon), or gas_pct.")
+    if test.fuel.gas_pct:
+        return _of_gas(test.fuel.gas_pct)
+    if test.fuel.hydrogen_per_carbon is not None:
+        if not usual.carbon_pct:
+            raise InputError("fuel.hydrogen_per_carbon: hydrogen has no carbon. Remove this key.")
+        oxygen = test.fuel.oxygen_per_carbon
+        usual_oxygen = usual.atoms_per_carbon()["oxygen"]
+        return Composition.of_formula(test.fuel.hydrogen_per_carbon, usual_oxygen if oxygen is None else oxygen)
     if not given:
         return usual
     shares = dict(zip(keys, astuple(usual), strict=True)) | given
@@ -90,3 +105,29 @@ def composition(test: TestFile, usual: Composition) -> Composition:
             "Give the shares in % by mass."
         )
     return fuel
+
+
+def is_analysed(test: TestFile) -> bool:
+    """Whether the test file says what its fuel is made of."""
+    fuel = test.fuel
+    return bool(fuel.hydrogen_pct or fuel.carbon_pct or fuel.hydrogen_per_carbon or fuel.gas_pct)
+
+
+def atoms(molecule: str) -> tuple[int, int, int, int]:
+    """Carbon, hydrogen, oxygen and nitrogen in a component of a gas, such as C2H6 or N2."""
+    if molecule in _DILUENTS:
+        return _DILUENTS[molecule]
+    if match := re.fullmatch(r"C(\d?)H(\d{1,2})", molecule):
+        return int(match[1] or 1), int(match[2]), 0, 0
+    raise InputError(f"fuel.gas_pct.{molecule}: expected a hydrocarbon such as C2H6, or {', '.join(_DILUENTS)}.")
+
+
+def _of_gas(volume_pct: Mapping[str, float]) -> Composition:
+    counts = [[share * count for count in atoms(molecule)] for molecule, share in volume_pct.items()]
+    if abs(sum(volume_pct.values()) - 100) > 1 or sum(row[1] for row in counts) < 100:
+        raise InputError(
+            f"fuel.gas_pct: the shares must add up to 100 %, and be mostly fuel; found {dict(volume_pct)}."
+        )
+    weights = _CARBON, _HYDROGEN, _OXYGEN, _NITROGEN
+    masses = [sum(column) * weight for column, weight in zip(zip(*counts, strict=True), weights, strict=True)]
+    return Composition(*(100 * mass / sum(masses) for mass in masses))

@@ -1,27 +1,49 @@
 """Reads a test file and the data files that it names."""
 
+from collections.abc import Mapping
 from itertools import count
 from os import PathLike
 from pathlib import Path
 
 from msgspec.structs import replace
 
+from dynostream.attachments import with_curves, with_other_tests
 from dynostream.errors import InputError, located, suggestion
+from dynostream.evaluation import evaluate
 from dynostream.files.formats import read_data
 from dynostream.files.times import Logged, on_one_axis
 from dynostream.recording import Recording
 from dynostream.regulations import plan_test
+from dynostream.result import Result
 from dynostream.schema import read_toml
-from dynostream.testfile import MAIN_SOURCE, SourceFile, TestFile, parse_test
+from dynostream.testfile import MAIN_SOURCE, Channel, SourceFile, TestFile, parse_test
 
 
 def load_test(path: str | PathLike[str], data: str | PathLike[str] | None = None) -> tuple[TestFile, Recording]:
     """The test at `path` and its samples; `data` replaces the file that `test.data` names."""
-    path = Path(path)
+    return _load(Path(path), data, ())
+
+
+def standing_alone(tables: Mapping[str, object], folder: Path, named_by: tuple[Path, ...] = ()) -> dict[str, object]:
+    """Tables of a test file in `folder`, with what their files hold in place of those files' names."""
+
+    def evaluate_file(other: Path) -> Result:
+        if other.resolve() in named_by:
+            raise InputError(f"{other} leads back to this test.")
+        loaded = _load(other, None, named_by)
+        with located(other):
+            return evaluate(*loaded)
+
+    return with_other_tests(with_curves(tables, folder), folder, evaluate_file)
+
+
+def _load(path: Path, data: str | PathLike[str] | None, named_by: tuple[Path, ...]) -> tuple[TestFile, Recording]:
     with located(path):
-        test = parse_test(read_toml(path))
+        test = parse_test(standing_alone(read_toml(path), path.parent, (*named_by, path.resolve())))
         plan_test(test)
         files = _source_files(test, None if data is None else str(Path(data).absolute()))
+    if not files:
+        return test, Recording()
     logs: dict[str, Logged] = {}
     channels = dict(test.channels)
     for name, file in files.items():
@@ -49,11 +71,16 @@ def _source_files(test: TestFile, data: str | None) -> dict[str, SourceFile]:
         raise InputError(f"sources.{MAIN_SOURCE}: this name stands for the file in test.data. Choose another.")
     used = {channel.source for channel in test.measured().values()}
     data = data or test.test.data
-    if data or MAIN_SOURCE in used or not files:
+    if data or MAIN_SOURCE in used or ("time" in test.channels and not files):
         if not data:
             raise InputError("test.data is missing. Name the data file there, or with --data.")
         options = test.test.decimal, test.test.date_order, test.test.time_zone, test.test.sheet
-        files[MAIN_SOURCE] = SourceFile(data, test.channels.get("time"), *options)
+        time = test.channels.get("time")
+        if test.test.row_per_mode and "mode" in test.measured():
+            time = Channel("s", test.channels["mode"].column)  # The mode's number puts the rows in order.
+        elif time is None and "mode" in test.measured() and data.casefold().endswith((".csv", ".tsv", ".txt", ".xlsx")):
+            raise InputError("channels.time is missing. For a file with one row for each mode, set test.row_per_mode.")
+        files[MAIN_SOURCE] = SourceFile(data, time, *options)
     for name, channel in test.measured().items():
         if channel.source not in files:
             raise InputError(

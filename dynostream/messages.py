@@ -103,7 +103,7 @@ class Start(Event, frozen=True, tag="start"):
     """`test` is the whole test file, and `periods_ns` the nominal sampling period of each source."""
 
     test: dict[str, object]
-    periods_ns: Annotated[dict[Id, Period], Meta(min_length=1)]
+    periods_ns: dict[Id, Period]
 
 
 class Entry(Event, frozen=True, tag="entry"):

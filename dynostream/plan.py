@@ -1,39 +1,137 @@
 """What a regulation makes of a test file: the calculation, what to report, and what to check."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
-from dynostream.calculation import Calculation, Values
-from dynostream.result import Check
+import numpy as np
+
+from dynostream.arrays import Floats
+from dynostream.calculation import Calculation, Formula, Step, Values, unchanged
+from dynostream.cycles.modal import ModalCycle
+from dynostream.cycles.reference import Reference
+from dynostream.cycles.tolerances import CycleRules
+from dynostream.errors import InputError
+from dynostream.limits import Limit
+from dynostream.result import Check, Figure, Judgement
 from dynostream.testfile import TestFile
+from dynostream.timeline import Timeline
+from dynostream.topics import Topic
+
+T = TypeVar("T")
+
+Finding = Check | Figure | Judgement | str  # text is a note
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The calculation's values, and the same without the drift correction."""
+    """The calculation's values, the same without the drift correction, and the channels over time."""
 
     values: Values
     uncorrected: Values
+    timeline: Timeline
 
 
 @dataclass
 class Plan:
-    """Steps are found by name: `power_kw` and `work_kwh`, and for each pollutant P the live rate
-    `P_g_per_s` and the results `P_g` and `P_g_per_kwh`. `factors` names the steps that a result lists.
+    """Each method that adds a step returns the step's name.
+
+    By pollutant, `amounts` names the step of its mass (g/h in a modal test), `specific` that of its g/kWh, and
+    `final` that of the figure which a limit judges. The live rates are `power_kw` and `P_g_per_s`.
+    `factors` and `figures` name the other steps that a result lists. `ranges` gives, by check, a step and the
+    bounds that it should stay in. `per_mode` adds values that are not a mode's mean.
     """
 
     test: TestFile
+    clauses: Mapping[Topic, str]
+    barred: Mapping[Topic, str] = field(default_factory=dict)
     duration_s: float | None = None
+    reference: Reference | None = None
+    cycle_rules: CycleRules | None = None
+    modal: ModalCycle | None = None
     calculation: Calculation = field(default_factory=Calculation)
-    pollutants: list[str] = field(default_factory=list)
+    work: str | None = None
+    amounts: dict[str, str] = field(default_factory=dict)
+    specific: dict[str, str] = field(default_factory=dict)
+    final: dict[str, str] = field(default_factory=dict)
     factors: list[str] = field(default_factory=list)
-    checks: list[Callable[[Outcome], Iterable[Check]]] = field(default_factory=list)
+    figures: list[str] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+    ranges: dict[str, tuple[str, float, float]] = field(default_factory=dict)
+    per_mode: list[Callable[[Timeline], Mapping[str, Floats]]] = field(default_factory=list)
+    checks: list[Callable[[Outcome], Iterable[Finding]]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def pollutants(self) -> list[str]:
+        """Those whose mass rate can be shown live."""
+        return [name for name in self.amounts if self.calculation.is_instantaneous(f"{name}_g_per_s")]
 
     def has(self, *channels: str) -> bool:
         return all(name in self.test.channels for name in channels)
+
+    def limit(self, name: str) -> Limit | None:
+        return next((limit for limit in self.limits if limit.name == name), None)
+
+    def clause(self, topic: Topic) -> str:
+        """Raises InputError for a method that the regulation bars or does not have."""
+        if topic in self.barred:
+            raise InputError(f"the {topic} is not allowed: {self.barred[topic]}.")
+        if topic not in self.clauses:
+            test = self.test.test
+            raise InputError(f"{test.regulation} has no {topic} for the cycle {test.cycle!r}. Remove what asks for it.")
+        return self.clauses[topic]
+
+    def given(self, name: str, unit: str, value: float | tuple[float, ...], origin: str = "from the test file") -> str:
+        """A constant; or one for each mode, of which those without weight may be left out."""
+        constant: Floats = self._each_mode(name, value) if isinstance(value, tuple) else value
+        return self.calculation.add(Step(name, unit, origin, "", lambda: constant, ()))
+
+    def tabulated(self, name: str, unit: str, topic: Topic, value: float) -> str:
+        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), lambda: value, ()))
+
+    def derive(self, name: str, unit: str, topic: Topic, formula: Formula, *inputs: str) -> str:
+        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), formula, inputs))
+
+    def integral(self, name: str, unit: str, topic: Topic, formula: Formula, *inputs: str) -> str:
+        """The sum of `formula` times the seconds that each point stands for. Missing points add nothing."""
+        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), formula, inputs, "integral"))
+
+    def mean(self, name: str, unit: str, topic: Topic, of: str) -> str:
+        """Over time, or over the modes by their weights."""
+        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), unchanged, (of,), "mean"))
+
+    def total(self, name: str, unit: str, topic: Topic, per_second: str) -> str:
+        """`NAME_UNIT` over the test; in a modal test the weighted `NAME_UNIT_per_h`."""
+        if not self.modal:
+            return self.integral(f"{name}_{unit}", unit, topic, unchanged, per_second)
+        hourly = self.derive(f"{name}_mode_{unit}_per_h", f"{unit}/h", topic, lambda rate: rate * 3600, per_second)
+        return self.mean(f"{name}_{unit}_per_h", f"{unit}/h", Topic.SPECIFIC, hourly)
 
     def factor(self, step: str) -> str:
         if step not in self.factors:
             self.factors.append(step)
         return step
+
+    def figure(self, step: str) -> str:
+        if step not in self.figures:
+            self.figures.append(step)
+        return step
+
+    def lacks(self, name: str, clause: str, allowed: str, what: str) -> None:
+        """A check that stays open, because the test file does not have its data."""
+        self.checks.append(lambda _: [Check(name, clause, None, allowed, None, what)])
+
+    def _each_mode(self, name: str, values: tuple[float, ...]) -> Floats:
+        if not self.modal:
+            raise InputError(f"{name}: a list is one value for each mode, and {self.test.test.cycle} has no modes.")
+        weighted, count = int((self.modal.weights > 0).sum()), len(self.modal.modes)
+        if len(values) not in (weighted, count):
+            raise InputError(f"{name}: found {len(values)} values for {weighted} modes.")
+        return np.array(values + (np.nan,) * (count - len(values)))
+
+
+def needed(value: T | None, key: str, purpose: str) -> T:
+    if value is None:
+        raise InputError(f"{key} is missing; {purpose} needs it.")
+    return value

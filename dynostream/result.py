@@ -17,12 +17,51 @@ class Identity(msgspec.Struct, frozen=True):
 
 
 class Pollutant(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A figure is None where nothing was measured, and g/kWh also where no work was done."""
+    """A figure is None where nothing was measured, and g/kWh also where no work was done.
+
+    A modal test has `g_per_h` for a mass, and a chassis test `g_per_km` for g/kWh. `final_g_per_kwh` is there
+    when a cold run, regeneration, deterioration or a fuel ratio has been worked in.
+    """
 
     mass_g: float | None
     g_per_kwh: float | None
     coverage: float
-    mean_ppm: float | None = None
+    g_per_h: float | None = None
+    g_per_km: float | None = None
+    final_g_per_kwh: float | None = None
+
+
+class Figure(msgspec.Struct, frozen=True):
+    """Any other number that a test yields."""
+
+    name: str
+    value: float | None
+    unit: str
+    clause: str
+
+
+class Judgement(msgspec.Struct, frozen=True):
+    """A result against its limit. `reported` is rounded as the regulation asks, and is what is judged.
+
+    `passed` is None for what was not measured.
+    """
+
+    name: str
+    clause: str
+    reported: float | None
+    limit: float
+    unit: str
+    passed: bool | None
+
+
+class ModeResult(msgspec.Struct, frozen=True):
+    """The means of one mode, and its mass flows in g/h."""
+
+    mode: int
+    weight: float
+    speed_rpm: float | None
+    power_kw: float | None
+    g_per_h: dict[str, float | None]
 
 
 class Factor(msgspec.Struct, frozen=True):
@@ -70,11 +109,14 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     work_kwh: float | None
     work_coverage: float
     pollutants: dict[str, Pollutant]
+    figures: dict[str, Figure] = {}
+    modes: tuple[ModeResult, ...] = ()
     factors: dict[str, Factor]
     corrections_off: tuple[str, ...]
     readings: dict[str, Readings]
     gaps: tuple[Gap, ...]
     checks: tuple[Check, ...]
+    limits: tuple[Judgement, ...] = ()
     notes: tuple[str, ...]
     verdict: Verdict
 

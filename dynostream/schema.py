@@ -6,14 +6,24 @@ import tomllib
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import msgspec
+from msgspec import Meta
 
 from dynostream.errors import InputError, suggestion
 from dynostream.files.text import read_text
 
 T = TypeVar("T")
+
+Id = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{1,64}\Z")]
+Percent = Annotated[float, Meta(ge=0, le=100)]
+Positive = Annotated[float, Meta(gt=0)]
+
+
+class Table(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A table of a TOML file."""
+
 
 _PLAIN_WORDS = {"`str`": "text", "`float`": "a number", "`int`": "a whole number", "`bool`": "true or false"}
 _fields = cache(msgspec.structs.fields)
@@ -43,7 +53,7 @@ def _parse(found: object, kind: Any, place: str) -> object:
     if get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis and isinstance(found, list | tuple):
         return tuple(_parse(item, get_args(kind)[0], f"{place}[{n}]") for n, item in enumerate(found, 1))
     if get_origin(kind) is Literal and found not in get_args(kind):
-        raise InputError(f"{place}: {found!r} is not known. {suggestion(str(found), get_args(kind))}")
+        raise InputError(f"{place}: {found!r} is not known. {suggestion(str(found), map(str, get_args(kind)))}")
     return _value(found, kind, place)
 
 
@@ -66,7 +76,7 @@ def _struct(table: dict[str, object], kind: type[msgspec.Struct], place: str) ->
 
 
 def _value(found: object, kind: Any, place: str) -> object:
-    if isinstance(found, float) and not math.isfinite(found):
+    if any(isinstance(n, float) and not math.isfinite(n) for n in (found if isinstance(found, list) else [found])):
         raise InputError(f"{place}: found {found}, expected a finite number.")
     try:
         return msgspec.convert(found, kind)

@@ -7,21 +7,24 @@ import msgspec
 from msgspec import Meta
 
 from dynostream import schema
-from dynostream.channels import CHANNELS, GASES, TIME
+from dynostream.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.errors import InputError, located, suggestion
+from dynostream.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
+from dynostream.schema import Id as Id
+from dynostream.schema import Percent
+from dynostream.schema import Positive as Positive
+from dynostream.schema import Table as Table
+from dynostream.verdict_tables import Deterioration, FuelRatios, Limits, ModeTimes, OtherTest, Regeneration, Validation
 
 MAIN_SOURCE = "main"
 LONGEST_TEST_S = 7 * 24 * 3600
-ENTERED_LATER = ("drift",)
+ENTERED_LATER = (
+    "drift", "modes", "bags", "dilution", "particulates", "smoke", "cold_start", "regeneration", "deterioration",
+    "fuel_ratios",
+)  # fmt: skip
 
-Id = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{1,64}\Z")]
-Percent = Annotated[float, Meta(ge=0, le=100)]
-Positive = Annotated[float, Meta(gt=0)]
+Points = tuple[tuple[Positive, float], ...]  # a quantity over engine speed
 Column = str | Annotated[int, Meta(ge=1)]
-
-
-class Table(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A table of the test file."""
 
 
 class Test(Table, frozen=True):
@@ -29,7 +32,7 @@ class Test(Table, frozen=True):
     cell: Id
     regulation: str
     cycle: Id
-    sampling: Literal["raw"]
+    sampling: Literal["raw", "dilute"]
     data: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
@@ -38,10 +41,34 @@ class Test(Table, frozen=True):
     start_s: Annotated[float, Meta(ge=TIME.lowest, le=TIME.highest)] | None = None
     duration_s: Annotated[float, Meta(ge=0.001, le=LONGEST_TEST_S)] | None = None
     min_coverage_pct: Percent = 99.0
+    schedule: tuple[tuple[float, float, float | Literal["m"]], ...] = ()
+    row_per_mode: bool = False
+    averaging_s: Positive | None = None
+    work_kwh: Positive | None = None
+    distance_km: Positive | None = None
 
 
 class Engine(Table, frozen=True):
     ignition: Literal["compression", "spark"]
+    aspiration: Literal["natural", "supercharged", "turbocharged"] | None = None
+    full_load: Points = ()
+    motoring: Points = ()
+    auxiliaries_kw: float | Points = 0.0
+    idle_rpm: Positive | None = None
+    rated_speed_rpm: Positive | None = None
+    rated_power_kw: Positive | None = None
+    esc_speeds_rpm: tuple[Positive, Positive, Positive] | None = None
+    max_test_speed_rpm: Positive | None = None
+    intermediate_speed_rpm: Positive | None = None
+    no_load_speed_rpm: Positive | None = None
+    displacement_cm3: Positive | None = None
+    cylinders: Annotated[int, Meta(ge=1)] | None = None
+    strokes: Literal[2, 4] | None = None
+    valves: Literal["side", "overhead"] | None = None
+    hand_held: bool | None = None
+    hand_started: bool = False
+    water_injection: bool = False
+    gas_range: Literal["H", "L", "HL"] | None = None
     name: str | None = None
 
 
@@ -52,6 +79,10 @@ class Fuel(Table, frozen=True):
     oxygen_pct: Percent | None = None
     nitrogen_pct: Percent | None = None
     sulphur_pct: Percent | None = None
+    hydrogen_per_carbon: Annotated[float, Meta(gt=0, le=4.1)] | None = None
+    oxygen_per_carbon: Annotated[float, Meta(ge=0, le=1.1)] | None = None
+    gas_pct: dict[str, Percent] = {}
+    density_kg_per_l: Annotated[float, Meta(ge=0.6, le=1)] | None = None
 
 
 class Corrections(Table, frozen=True):
@@ -64,13 +95,23 @@ class Methods(Table, frozen=True):
 
     humidity: Literal["measured", "dew-point", "vapour-pressure", "relative", "psychrometer"] | None = None
     saturation_pressure: Literal["cfr1065", "polynomial"] = "cfr1065"
-    exhaust_flow: Literal["measured", "air-fuel", "air-lambda"] | None = None
+    exhaust_flow: Literal["measured", "air-fuel", "air-lambda", "air-gases", "tracer", "carbon-balance"] | None = None
     dry_to_wet: Literal["fuel-air", "co2"] | None = None
     chiller_vapour_pressure_kpa: Annotated[float, Meta(ge=0, le=5)] | None = None
+    nmhc: Literal["chromatograph", "cutter"] | None = None
+    u: Literal["table", "densities", "molar-masses"] = "table"
+    calculation: Literal["mass", "molar"] = "mass"
+    air_fuel_ratio: Literal["composition"] | None = None
+    max_test_speed: Literal["span", "vector", "droop"] = "span"
+    g3_weights: Literal["85/15", "90/10"] = "85/15"
+    lpg_correction: bool = False
 
 
 class Hydrocarbons(Table, frozen=True):
     methane_response: Annotated[float, Meta(ge=0.5, le=2)] = 1.0
+    methane_efficiency: Annotated[float, Meta(ge=0, lt=0.5)] | None = None
+    ethane_efficiency: Annotated[float, Meta(gt=0.5, le=1)] | None = None
+    cutter_span: Literal["propane", "methane"] = "propane"
 
 
 class Channel(Table, frozen=True):
@@ -128,13 +169,30 @@ class TestFile(Table, frozen=True):
     test: Test
     engine: Engine
     fuel: Fuel
-    channels: dict[str, Channel]
+    channels: dict[str, Channel] = {}
     sources: dict[str, SourceFile] = {}
     corrections: Corrections = Corrections()
     methods: Methods = Methods()
     hydrocarbons: Hydrocarbons = Hydrocarbons()
     drift: dict[str, Drift] = {}
     windows: RollingWindows = RollingWindows()
+    modes: dict[str, ModeTimes] = {}
+    dilution: Dilution = Dilution()
+    bags: Bags = Bags()
+    particulates: Particulates | None = None
+    particle_number: ParticleNumber | None = None
+    smoke: Smoke = Smoke()
+    validation: Validation = Validation()
+    limits: Limits = Limits()
+    cold_start: OtherTest | None = None
+    regeneration: Regeneration | None = None
+    deterioration: Deterioration | None = None
+    fuel_ratios: FuelRatios = FuelRatios()
+
+    def gas_unit(self, gas: str) -> str | None:
+        """The unit of a gas's analyser: that of its channel, or else of its sample bag."""
+        found = self.channels.get(gas) or self.bags.sample.get(gas)
+        return found.unit if found and gas in GASES else None
 
     def measured(self) -> dict[str, Channel]:
         """The channels that come as samples."""
@@ -155,6 +213,13 @@ def parse_test(tables: object) -> TestFile:
         with located(f"sources.{name}.time"):
             if source.time:
                 _check_channel("time", source.time)
+    for kind, bags in (("sample", test.bags.sample), ("background", test.bags.background)):
+        for name, bag in bags.items():
+            with located(f"bags.{kind}.{name}"):
+                if name not in GASES:
+                    raise InputError(f"unknown gas. {suggestion(name, GASES)}")
+                for value in bag.value if isinstance(bag.value, tuple) else [bag.value]:
+                    _check_channel(name, Channel(unit=bag.unit, value=value, basis=bag.basis))
     for name, drift in test.drift.items():
         with located(f"drift.{name}"):
             _check_drift(name, drift, test)
@@ -186,16 +251,17 @@ def _check_channel(name: str, channel: Channel) -> None:
         raise InputError("give either a column or a constant value.")
     if name == "time" and channel != Channel(channel.unit, channel.column):
         raise InputError("time takes a column and a unit, and nothing else.")
-    if name in GASES and channel.basis is None:
+    if has_basis(name) and channel.basis is None:
         raise InputError('basis is missing. Add basis = "dry" or "wet": they differ by several per cent.')
-    if name not in GASES and channel.basis is not None:
+    if not has_basis(name) and channel.basis is not None:
         raise InputError("only a gas has a basis. Remove it; air and exhaust flows are taken as wet.")
     if channel.value is not None and not quantity.lowest <= unit.convert(channel.value) <= quantity.highest:
         raise InputError(quantity.wrong_unit(channel.value, channel.unit))
 
 
 def _check_drift(name: str, drift: Drift, test: TestFile) -> None:
-    gases = [gas for gas in test.channels if gas in GASES]
+    # In a dilute test the gas may be in a bag that is still to be read.
+    gases = [gas for gas in GASES if test.gas_unit(gas) or test.test.sampling == "dilute"]
     if name not in gases:
         raise InputError(f"no gas channel has this name. {suggestion(name, gases)}")
     span = drift.span_gas - drift.zero_gas
@@ -207,5 +273,5 @@ def _check_drift(name: str, drift: Drift, test: TestFile) -> None:
         if response is not None and abs(response - gas) >= span / 2:
             raise InputError(
                 f"{key} is {response:g}, too far from its gas ({gas:g}) to be drift. "
-                f"Give every value in the channel's unit, {test.channels[name].unit}."
+                f"Give every value in the channel's unit, {test.gas_unit(name)}."
             )

@@ -31,6 +31,8 @@ class Replay:
 
     @classmethod
     def of(cls, test: TestFile, recording: Recording) -> "Replay":
+        if not recording.sources:
+            return cls(test, recording, 0, 0, None)
         duration_s = plan_test(test).duration_s
         cut = alignment.bounded(test, recording, duration_s)
         assert cut.start_ns is not None and cut.end_ns is not None

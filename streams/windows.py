@@ -34,7 +34,12 @@ class LiveWindows:
         self._calculation, self._pollutants = plan.calculation, plan.pollutants
         self._rates = ["power_kw", *(f"{name}_g_per_s" for name in plan.pollutants)]
         self._constants = alignment.constants(test)
-        self._needed = plan.calculation.needed_for([*self._rates, "speed", "torque"])
+        if not plan.calculation.is_instantaneous("power_kw"):
+            self._constants["power_kw"] = np.nan
+        self._constants |= {name: np.nan for name in ("speed", "torque") if not plan.has(name)}
+        self._needed = plan.calculation.needed_for(
+            [*self._rates, "speed", "torque", *(r[0] for r in plan.ranges.values())]
+        )
         self._means = {"speed_rpm": "speed", "torque_nm": "torque", "power_kw": "power_kw"} | {
             name: name
             for name in plan.factors
@@ -45,15 +50,16 @@ class LiveWindows:
             self._means["fuel_kg_per_s"] = "fuel_flow"
         self._signals = [signal for signal in alignment.signals(test) if signal.name in self._needed]
         sources = sorted({signal.source for signal in self._signals} or start.periods_ns)
+        sources = [] if test.test.row_per_mode else sources  # Its rows are not moments.
         self._progress = {
             name: SourceProgress([s for s in self._signals if s.source == name], start.periods_ns[name], start.start_ns)
             for name in sources
         }
         self._samples = {name: no_samples(start.periods_ns[name]) for name in sources}
         self._arrived: dict[str, list[Frame]] = {name: [] for name in sources}
-        self.reach_ns = max(source.most_delay_ns + source.hole_ns for source in self._progress.values())
+        self.reach_ns = max((source.most_delay_ns + source.hole_ns for source in self._progress.values()), default=0)
         self.quiet_s = (self.reach_ns + LATENESS_NS) / SECOND_NS + _DELIVERY_S
-        per_second = max(1, round(SECOND_NS / min(start.periods_ns.values())))
+        per_second = max(1, round(SECOND_NS / min(start.periods_ns.values(), default=SECOND_NS)))
         self._offsets_ns = np.arange(per_second, dtype=np.int64) * SECOND_NS // per_second
         self._rolling = RollingSums(plan.pollutants, test.windows.time_s, test.windows.work_kwh)
         self._end_ns = None if plan.duration_s is None else start.start_ns + to_ns(plan.duration_s)
@@ -82,6 +88,8 @@ class LiveWindows:
 
     def finish(self, end_ns: int | None) -> None:
         """Closes the windows that are left, as far as both the test and its data go."""
+        if not self._progress:
+            return
         newest_ns = max(source.newest_ns for source in self._progress.values())
         self._compute()
         if self._end_ns is None:

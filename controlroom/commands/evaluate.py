@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 from typer import Argument, Exit, Option
 
 import dynostream
@@ -17,10 +18,11 @@ def evaluate(
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write the test report.")] = None,
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each test; - prints them.")] = None,
+    explain: Annotated[bool, Option("--explain", help="Add each step's formula, clause, inputs and value.")] = False,
 ) -> None:
     """Evaluate a recorded test, or several into one summary."""
     if len(tests) > 1 or csv:
-        for flag, given in {"--data": data, "--report": report}.items():
+        for flag, given in {"--data": data, "--report": report, "--explain": explain}.items():
             if given:
                 raise InputError(f"{flag} is for one test, and goes neither with several nor with --csv.")
         raise Exit(_summarise(tests, as_json, csv))
@@ -32,12 +34,16 @@ def evaluate(
         from controlroom.web.report import write_report
 
         write_report(report, test, data, *loaded, result)
+    explanation = dynostream.explain(*loaded) if explain else None
     if as_json:
-        sys.stdout.buffer.write(result.to_json().encode() + b"\n")
+        more = {"explanation": explanation} if explanation else {}
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(msgspec.to_builtins(result) | more)) + b"\n")
     else:
-        from controlroom.terminal import print_result
+        from controlroom.terminal import print_explanation, print_result
 
         print_result(result)
+        if explanation:
+            print_explanation(explanation)
 
 
 def _summarise(tests: list[Path], as_json: bool, csv: Path | None) -> int:

@@ -22,7 +22,7 @@ class FullLoad:
         return np.asarray(np.interp(speed_rpm, self.speed_rpm, self.torque_nm))
 
     @cached_property
-    def _power(self) -> tuple[Array, Array]:
+    def power(self) -> tuple[Array, Array]:
         """Power is not linear between the points, so it is tabulated finely."""
         speed = np.union1d(np.arange(self.speed_rpm[0], self.speed_rpm[-1], _STEP_RPM), self.speed_rpm)
         return speed, np.asarray(power_kw(speed, self.torque_at(speed)))
@@ -33,21 +33,21 @@ class FullLoad:
 
     @property
     def max_power_kw(self) -> float:
-        return float(self._power[1].max())
+        return float(self.power[1].max())
 
     @property
     def max_power_speed_rpm(self) -> float:
-        speed, power = self._power
+        speed, power = self.power
         return float(speed[power.argmax()])
 
     def lowest_speed_at(self, share: float) -> float | None:
         """The lowest speed with this share of maximum power; None if the map starts above it."""
-        speed, power = self._power
+        speed, power = self.power
         return _first_crossing(speed, power, share * self.max_power_kw)
 
     def highest_speed_at(self, share: float) -> float | None:
         """The highest speed with this share of maximum power; None if the map ends above it."""
-        speed, power = self._power
+        speed, power = self.power
         return _first_crossing(speed[::-1], power[::-1], share * self.max_power_kw)
 
     def speed_at_torque_integral(self, from_rpm: float, to_rpm: float, share: float) -> float:

@@ -5,6 +5,8 @@ import numpy as np
 from dynostream.arrays import Floats
 
 __all__ = [
+    "dew_point_k",
+    "dry_pressure_kpa",
     "humidity_g_per_kg",
     "saturation_pressure_kpa",
     "saturation_pressure_polynomial_kpa",
@@ -57,3 +59,15 @@ def vapour_pressure_from_psychrometer_kpa(
 def humidity_g_per_kg(vapour_kpa: Floats, barometric_kpa: Floats) -> Floats:
     """H_a, in g of water per kg of dry air."""
     return 622 * vapour_kpa / (barometric_kpa - vapour_kpa)
+
+
+def dry_pressure_kpa(barometric_kpa: Floats, humidity_g_per_kg: Floats) -> Floats:
+    """p_s: the pressure of the air without its water."""
+    return barometric_kpa * 622 / (622 + humidity_g_per_kg)
+
+
+def dew_point_k(vapour_kpa: Floats) -> Floats:
+    """40 CFR 1065.645(d)."""
+    log = np.log(1000 * vapour_kpa)
+    above = 207.98233 - 20.156028 * log + 0.46778925 * log**2 - 9.2288067e-6 * log**3
+    return above / (1 - 0.13319669 * log + 5.6577518e-3 * log**2 - 7.5172865e-5 * log**3)

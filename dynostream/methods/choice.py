@@ -12,14 +12,16 @@ def require(plan: Plan, purpose: str, *channels: str) -> None:
         raise InputError(f"channels: {purpose} needs {' and '.join(absent)}. Add a column or a constant value.")
 
 
+def possible(plan: Plan, needs: Mapping[str, tuple[str, ...]]) -> str | None:
+    return next((method for method, channels in needs.items() if plan.has(*channels)), None)
+
+
 def choose(plan: Plan, key: str, purpose: str, needs: Mapping[str, tuple[str, ...]]) -> str:
     """The method named by `methods.KEY`, or else the first one whose channels are all there."""
     asked: str | None = getattr(plan.test.methods, key)
     if asked:
         require(plan, f"methods.{key} = {asked!r}", *needs[asked])
-        return asked
-    for method, channels in needs.items():
-        if plan.has(*channels):
-            return method
+    if method := asked or possible(plan, needs):
+        return method
     ways = "; or ".join(" with ".join(channels) for channels in needs.values())
     raise InputError(f"channels: {purpose}. Add {ways}.")

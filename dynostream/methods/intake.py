@@ -1,15 +1,19 @@
-"""The humidity of the intake air, from whichever instrument the cell has."""
+"""The intake air: its humidity, from whichever instrument the cell has, and the atmospheric factor."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import unchanged
-from dynostream.checks import always_within
-from dynostream.formulas import humidity
-from dynostream.methods.choice import choose
-from dynostream.plan import Plan
+from dynostream.calculation import Step, unchanged
+from dynostream.checks import always_within, within
+from dynostream.formulas import atmosphere, humidity
+from dynostream.methods.choice import choose, possible
+from dynostream.plan import Finding, Outcome, Plan
+from dynostream.topics import Topic
 
 HUMIDITY = "humidity_g_per_kg"
+ATMOSPHERE = "atmospheric_factor"
 
 _NEEDS = {
     "measured": ("intake_humidity",),
@@ -20,16 +24,21 @@ _NEEDS = {
 }
 
 
-def intake_humidity(plan: Plan, purpose: str, clause: str) -> str:
+def has_humidity(plan: Plan) -> bool:
+    return possible(plan, _NEEDS) is not None
+
+
+def intake_humidity(plan: Plan, purpose: str) -> str:
     if HUMIDITY in plan.calculation.steps:
         return HUMIDITY
-    derive = plan.calculation.derive
     method = choose(plan, "humidity", f"{purpose} needs the intake air's humidity", _NEEDS)
+    clause = plan.clause(Topic.HUMIDITY)
     if method == "measured":
-        return plan.factor(derive(HUMIDITY, "g/kg", "measured", clause, unchanged, "intake_humidity"))
-    vapour = _vapour_pressure(plan, method, clause)
-    text = f"from {_NEEDS[method][0].replace('_', ' ')}"
-    return plan.factor(derive(HUMIDITY, "g/kg", text, clause, _possible_humidity, vapour, "barometric_pressure"))
+        step = Step(HUMIDITY, "g/kg", "measured", clause, unchanged, ("intake_humidity",))
+    else:
+        inputs = _vapour_pressure(plan, method), "barometric_pressure"
+        step = Step(HUMIDITY, "g/kg", f"from {_NEEDS[method][0].replace('_', ' ')}", clause, _possible_humidity, inputs)
+    return plan.factor(plan.calculation.add(step))
 
 
 def _possible_humidity(vapour_kpa: Floats, barometric_kpa: Floats) -> Floats:
@@ -38,23 +47,19 @@ def _possible_humidity(vapour_kpa: Floats, barometric_kpa: Floats) -> Floats:
     return np.where(possible, humidity.humidity_g_per_kg(vapour_kpa, barometric_kpa), np.nan)
 
 
-def _vapour_pressure(plan: Plan, method: str, clause: str) -> str:
+def _vapour_pressure(plan: Plan, method: str) -> str:
     if method == "vapour-pressure":
         return "vapour_pressure"
     if method == "dew-point":
         return _saturation_pressure(plan, "dew_point")
+    name = "vapour_pressure_kpa"
     if method == "relative":
-        return plan.calculation.derive(
-            "vapour_pressure_kpa", "kPa", "from relative humidity", clause,
-            humidity.vapour_pressure_from_relative_humidity_kpa,
-            "relative_humidity", _saturation_pressure(plan, "intake_temperature"),
-        )  # fmt: skip
-    return plan.calculation.derive(
-        "vapour_pressure_kpa", "kPa", "from the psychrometer", clause,
-        humidity.vapour_pressure_from_psychrometer_kpa,
-        "intake_temperature", "wet_bulb_temperature", _saturation_pressure(plan, "wet_bulb_temperature"),
-        "barometric_pressure",
-    )  # fmt: skip
+        saturation = _saturation_pressure(plan, "intake_temperature")
+        formula = humidity.vapour_pressure_from_relative_humidity_kpa
+        return plan.derive(name, "kPa", Topic.HUMIDITY, formula, "relative_humidity", saturation)
+    saturation = _saturation_pressure(plan, "wet_bulb_temperature")
+    inputs = "intake_temperature", "wet_bulb_temperature", saturation, "barometric_pressure"
+    return plan.derive(name, "kPa", Topic.HUMIDITY, humidity.vapour_pressure_from_psychrometer_kpa, *inputs)
 
 
 def _saturation_pressure(plan: Plan, temperature: str) -> str:
@@ -62,14 +67,51 @@ def _saturation_pressure(plan: Plan, temperature: str) -> str:
         method, clause, formula = "40 CFR 1065.645 formula", "40 CFR 1065.645(a)(1)", humidity.saturation_pressure_kpa
     else:
         method, clause, formula = "polynomial", "", humidity.saturation_pressure_polynomial_kpa
-        rule = "dynostream: where the polynomial is within 1 %"
-        plan.checks.append(
-            lambda outcome: [
-                always_within("saturation_polynomial", rule, outcome.values.spread(temperature), 278.15, 323.15, "K")
-            ]
+        check_range(
+            plan, "saturation_polynomial", "dynostream: where it is within 1 %", temperature, 278.15, 323.15, "K"
         )
     plan.notes.append(
         f"Saturation pressure is by the {method}. Conformity with ISO 8178-4:2020 equation D.15 is not claimed."
     )
-    step = plan.calculation.derive("saturation_pressure_kpa", "kPa", method, clause, formula, temperature)
-    return plan.factor(step)
+    return plan.factor(
+        plan.calculation.add(Step("saturation_pressure_kpa", "kPa", method, clause, formula, (temperature,)))
+    )
+
+
+def check_range(plan: Plan, name: str, clause: str, step: str, lowest: float, highest: float, unit: str) -> None:
+    """Every sample, or every mode's mean, must be inside. `plan.ranges` lets a live test be watched for it."""
+    if name not in plan.ranges:
+        plan.ranges[name] = (step, lowest, highest)
+        plan.checks.append(
+            lambda outcome: [always_within(name, clause, outcome.values.spread(step), lowest, highest, unit)]
+        )
+
+
+def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool) -> None:
+    """Each mode's factor is judged, and a transient test's mean. One that is not `binding` gives a note."""
+    engine, clause = plan.test.engine, plan.clause(Topic.ATMOSPHERE)
+    absent = [name for name in ("barometric_pressure", "intake_temperature") if not plan.has(name)]
+    absent += [] if has_humidity(plan) else ["a humidity"]
+    absent += ["engine.aspiration"] if engine.ignition == "compression" and not engine.aspiration else []
+    if absent:
+        plan.lacks(ATMOSPHERE, clause, f"{lowest} to {highest}", " and ".join(absent))
+        return
+    formula = atmosphere.factor_turbocharged if engine.aspiration == "turbocharged" else atmosphere.factor_compression
+    formula = atmosphere.factor_spark if engine.ignition == "spark" else formula
+    inputs = "barometric_pressure", intake_humidity(plan, "the atmospheric factor")
+    dry = plan.derive("dry_pressure_kpa", "kPa", Topic.ATMOSPHERE, humidity.dry_pressure_kpa, *inputs)
+    plan.factor(plan.derive(ATMOSPHERE, "", Topic.ATMOSPHERE, formula, dry, "intake_temperature"))
+    if binding and plan.modal:
+        check_range(plan, ATMOSPHERE, clause, ATMOSPHERE, lowest, highest, "")
+        return
+    plan.ranges[ATMOSPHERE] = (ATMOSPHERE, lowest, highest)
+
+    def findings(outcome: Outcome) -> Iterator[Finding]:
+        spread = outcome.values.spread(ATMOSPHERE)
+        check = within(ATMOSPHERE, clause, spread[0] if spread else None, lowest, highest)
+        if binding:
+            yield check
+        elif check.passed is False:
+            yield f"The atmospheric factor, {check.value:.3f}, is outside the {check.allowed} that {clause} recommends."
+
+    plan.checks.append(findings)

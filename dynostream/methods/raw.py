@@ -8,229 +8,206 @@ from operator import mul, sub
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import unchanged
+from dynostream.calculation import Step, unchanged
 from dynostream.channels import GASES
-from dynostream.checks import always_within
 from dynostream.errors import InputError
-from dynostream.formulas import dry_wet, emission, flow, nox
+from dynostream.formulas import dry_wet, emission, flow
 from dynostream.fuels import Composition
 from dynostream.methods import drift
-from dynostream.methods.choice import choose, require
-from dynostream.methods.intake import intake_humidity
+from dynostream.methods.choice import choose
+from dynostream.methods.exhaust import Exhaust
+from dynostream.methods.nox import NoxCorrection
 from dynostream.plan import Plan
+from dynostream.topics import Topic
 
-_STANDSTILL_AIR_KG_PER_S = 5e-5  # a sixth of what a hand-held engine draws at idle
-_RICHEST_LAMBDA = 0.3
+DRY_TO_WET = "dry_to_wet_factor"
+AIR_CO2_PCT = 0.04
 
-
-@dataclass(frozen=True)
-class Clauses:
-    """Where a regulation prints each part of the method."""
-
-    humidity: str
-    dry_to_wet_fuel_air: str
-    dry_to_wet_co2: str
-    nox_compression: str
-    nox_spark: str
-    nox_range: str
-    flow_measured: str
-    flow_air_fuel: str
-    flow_air_lambda: str
-    drift: str
-    nmhc: str
-    mass: str
+_MOLAR_VOLUME = 22.414
+# R49 Annex 4, Table 5. A hydrocarbon's density depends on the fuel.
+_KG_PER_M3 = {"nox": 2.053, "co": 1.250, "co2": 1.9636, "o2": 1.4277, "ch4": 0.716}
+_FLOWS = {
+    "measured": ("exhaust_flow",),
+    "air-fuel": ("air_flow", "fuel_flow"),
+    "air-lambda": ("air_flow", "lambda"),
+    "tracer": ("tracer", "tracer_flow"),
+    "air-gases": ("air_flow", "co2", "co"),
+    "carbon-balance": ("fuel_flow", "co2", "co"),
+}
 
 
 @dataclass(frozen=True)
 class UValues:
-    """Grams per ppm and kg of exhaust, by pollutant, and the table that they come from."""
+    """Grams per ppm and kg of exhaust by pollutant, the table that they come from, and its exhaust's density."""
 
     by_pollutant: Mapping[str, float]
     source: str
+    density_kg_per_m3: float = 1.293
+
+    def step(self, plan: Plan, name: str) -> str:
+        if name not in self.by_pollutant:
+            raise InputError(f"channels.{name}: {self.source} has no u value for it. Remove the channel.")
+        value = self.by_pollutant[name]
+        return plan.factor(
+            plan.calculation.add(Step(f"u_{name}", "g/(ppm kg)", "tabulated", self.source, lambda: value, ()))
+        )
 
 
-def _fuel_per_dry_air(fuel: Floats, wet_air: Floats, humidity: Floats, stoichiometric: Floats) -> Floats:
-    """Zero at standstill, where it is noise over noise; missing where no engine could run so rich."""
-    ratio = np.maximum(fuel, 0.0) / flow.dry_air(wet_air, humidity)
-    possible = np.where(ratio * stoichiometric * _RICHEST_LAMBDA > 1, np.nan, ratio)
-    return np.where(wet_air < _STANDSTILL_AIR_KG_PER_S, 0.0, possible)
+class RawExhaust(Exhaust):
+    """A regulation with other formulas overrides `dry_to_wet_factor` or `mass_rate`."""
 
+    def __init__(self, plan: Plan, fuel: Composition, u: UValues) -> None:
+        super().__init__(plan, fuel)
+        self.u = u
 
-class RawExhaust:
-    """Each property adds its steps on first use, so a test needs only the channels that its results need."""
-
-    def __init__(self, plan: Plan, clauses: Clauses, fuel: Composition, u: UValues) -> None:
-        self.plan, self.clauses, self.fuel, self.u = plan, clauses, fuel, u
-        self.derive, self.constant = plan.calculation.derive, plan.calculation.constant
-        self.burns_carbon = fuel.carbon_pct > 1
-
-    def add_masses(self) -> None:
-        wet = {gas: self._wet(gas) for gas in GASES if self.plan.has(gas)}
-        if not wet:
+    def add_masses(self, nox: NoxCorrection | None) -> None:
+        plan = self.plan
+        wet = self.with_nmhc({gas: self.wet(gas) for gas in GASES if plan.has(gas)})
+        if not wet and not plan.test.particulates and not plan.has("pn"):
             raise InputError(f"channels: there is no gas to evaluate. Add one of {', '.join(GASES)}.")
-        if "thc" in wet and "ch4" in wet:
-            wet["nmhc"] = self._nmhc(wet["thc"], wet["ch4"])
-        if "nox" in wet and self.plan.test.corrections.nox_humidity:
-            wet["nox"] = self.derive(
-                "nox_at_reference_humidity_ppm", "ppm", "corrected for humidity", self.clauses.mass,
-                mul, wet["nox"], self.nox_humidity_factor,
-            )  # fmt: skip
+        if "nox" in wet and nox and plan.test.corrections.nox_humidity:
+            factor = plan.factor(nox.factor(plan))
+            wet["nox"] = plan.derive("nox_at_reference_humidity_ppm", "ppm", Topic.NOX, mul, wet["nox"], factor)
         if "nh3" in wet:
-            self.plan.calculation.mean("nh3_mean_ppm", "ppm", "mean over the test", "", wet["nh3"])
+            self.mean_ammonia(wet["nh3"])
         for name, concentration in wet.items():
-            u = self.constant(f"u_{name}", "g/(ppm kg)", "tabulated", self.u.source, self.u.by_pollutant[name])
-            rate = self.derive(
-                f"{name}_g_per_s", "g/s", "mass rate", self.clauses.mass,
-                emission.mass_rate_g_per_s, self.plan.factor(u), concentration, self.exhaust_flow,
-            )  # fmt: skip
-            self.plan.calculation.integral(f"{name}_g", "g", "mass", self.clauses.mass, unchanged, rate)
-            self.plan.pollutants.append(name)
+            plan.amounts[name] = plan.total(name, "g", Topic.MASS_RAW, self.mass_rate(name, concentration))
 
-    def _reading(self, gas: str) -> str:
-        return drift.reading(self.plan, gas, self.clauses.drift)
+    def mass_rate(self, name: str, wet_ppm: str) -> str:
+        inputs = self._u(name), wet_ppm, self.exhaust_flow
+        return self.plan.derive(f"{name}_g_per_s", "g/s", Topic.MASS_RAW, emission.mass_rate_g_per_s, *inputs)
 
-    def _wet(self, gas: str) -> str:
+    def reading(self, gas: str) -> str:
+        return drift.corrected(self.plan, gas, gas)
+
+    def wet(self, gas: str) -> str:
+        """Zero for a gas that is not measured."""
+        if not self.plan.has(gas):
+            return self.plan.given(f"{gas}_wet_ppm", "ppm", 0.0, "not measured")
         if self.plan.test.channels[gas].basis == "wet":
-            return self._reading(gas)
-        reading, factor = self._reading(gas), self.dry_to_wet_factor
-        clause = self.plan.calculation.steps[factor].clause
-        return self.derive(f"{gas}_wet_ppm", "ppm", "dry to wet", clause, mul, reading, factor)
+            return self.reading(gas)
+        inputs = self.reading(gas), self.plan.factor(self.dry_to_wet_factor)
+        clause = self.plan.calculation.steps[DRY_TO_WET].clause
+        return self.plan.calculation.add(Step(f"{gas}_wet_ppm", "ppm", "dry to wet", clause, mul, inputs))
 
-    def _nmhc(self, thc: str, ch4: str) -> str:
-        value = self.plan.test.hydrocarbons.methane_response
-        response = self.plan.factor(self.constant("methane_response", "", "of the FID", self.clauses.nmhc, value))
-        return self.derive(
-            "nmhc_wet_ppm", "ppm", "THC less methane", self.clauses.nmhc,
-            emission.nmhc_by_chromatograph, thc, ch4, response,
-        )  # fmt: skip
+    def measured_dry(self, *gases: str) -> bool:
+        return all(self.plan.has(gas) and self.plan.test.channels[gas].basis == "dry" for gas in gases)
 
-    def _humidity(self, purpose: str) -> str:
-        return intake_humidity(self.plan, purpose, self.clauses.humidity)
+    def dry_carbon_pct(self, topic: Topic) -> list[str]:
+        """CO2 and CO."""
+        self.plan.clause(topic)
+        if not self.measured_dry("co2", "co"):
+            raise InputError(f"channels: the {topic} needs co2 and co, both measured dry.")
+        return [
+            self.plan.derive(f"{gas}_dry_pct", "%", topic, lambda ppm: ppm / 1e4, self.reading(gas))
+            for gas in ("co2", "co")
+        ]
 
-    def _of_fuel(self, name: str, value: float, unit: str = "") -> str:
-        return self.constant(f"fuel_{name}", unit, "the fuel's composition", "", value)
+    def air_co2_pct(self, topic: Topic) -> str:
+        if self.plan.has("co2_background"):
+            return self.plan.derive("air_co2_pct", "%", topic, lambda ppm: ppm / 1e4, "co2_background")
+        return self.plan.tabulated("air_co2_pct", "%", topic, AIR_CO2_PCT)
 
-    def _share(self, element: str) -> str:
-        return self._of_fuel(f"{element}_pct", getattr(self.fuel, f"{element}_pct"), "%")
+    def _u(self, name: str) -> str:
+        plan, method = self.plan, self.plan.test.methods.u
+        if method == "table":
+            return self.u.step(plan, name)
+        topic = Topic.U_DENSITY if method == "densities" else Topic.U_MOLAR_MASS
+        density = _KG_PER_M3.get(name) or 1000 * self.u.by_pollutant[name] * self.u.density_kg_per_m3
+        gas = plan.tabulated(f"{name}_kg_per_m3", "kg/m3", topic, density)
+        mixture = self.humidity(f"the {topic}"), self.fuel_per_dry_air(topic, self._flows_for_u(topic))
+        if method == "densities":
+            formula, inputs = flow.exhaust_density_kg_per_m3, (*mixture, self.fuel_factor(topic))
+            exhaust = plan.derive("exhaust_kg_per_m3", "kg/m3", topic, formula, *inputs)
+        else:
+            shares = map(self.share, ("hydrogen", "oxygen", "nitrogen"))
+            exhaust = plan.derive("exhaust_g_per_mol", "g/mol", topic, flow.exhaust_g_per_mol, *mixture, *shares)
+            gas = plan.derive(f"{name}_g_per_mol", "g/mol", topic, lambda kg_per_m3: kg_per_m3 * _MOLAR_VOLUME, gas)
+        return plan.factor(plan.derive(f"u_{name}", "g/(ppm kg)", topic, lambda g, e: g / (1000 * e), gas, exhaust))
 
-    def _per_carbon(self, element: str) -> str:
-        return self._of_fuel(f"{element}_per_carbon", self.fuel.atoms_per_carbon()[element])
-
-    @cached_property
-    def stoichiometric_ratio(self) -> str:
-        name = "stoichiometric_air_fuel_ratio"
-        if not self.burns_carbon:
-            return self.constant(name, "", "for hydrogen", "R96 Annex 11, 8.4.2", flow.HYDROGEN_AIR_FUEL_RATIO)
-        return self.derive(
-            name, "", "from the fuel's composition", self.clauses.flow_air_lambda,
-            flow.stoichiometric_air_fuel_ratio, *map(self._per_carbon, self.fuel.atoms_per_carbon()),
-        )  # fmt: skip
+    def _flows_for_u(self, topic: Topic) -> tuple[str, str]:
+        plan = self.plan
+        if flows := self.fuel_and_air():
+            return flows
+        if plan.has("fuel_flow"):
+            return "fuel_flow", plan.derive("air_kg_per_s", "kg/s", topic, sub, self.exhaust_flow, "fuel_flow")
+        # A measured exhaust flow less the air would be mostly the two meters' error.
+        if plan.has("air_flow") and not plan.has("exhaust_flow") and not plan.has("tracer"):
+            return plan.derive("fuel_kg_per_s", "kg/s", topic, sub, self.exhaust_flow, "air_flow"), "air_flow"
+        raise InputError(f"channels: the {topic} needs fuel_flow, or air_flow with lambda.")
 
     @cached_property
     def exhaust_flow(self) -> str:
-        needs = {
-            "measured": ("exhaust_flow",),
-            "air-fuel": ("air_flow", "fuel_flow"),
-            "air-lambda": ("air_flow", "lambda"),
-        }
-        method = choose(self.plan, "exhaust_flow", "a mass needs the exhaust flow", needs)
-        name, clauses = "exhaust_kg_per_s", self.clauses
+        plan, name = self.plan, "exhaust_kg_per_s"
+        if plan.test.methods.exhaust_flow == "air-gases":
+            plan.clause(Topic.LAMBDA)
+        method = choose(plan, "exhaust_flow", "a mass needs the exhaust flow", _FLOWS)
         if method == "measured":
-            self.derive(name, "kg/s", "measured", clauses.flow_measured, unchanged, *needs[method])
+            plan.derive(name, "kg/s", Topic.FLOW_MEASURED, unchanged, "exhaust_flow")
         elif method == "air-fuel":
-            self.derive(
-                name, "kg/s", "from air and fuel", clauses.flow_air_fuel, flow.exhaust_from_air_fuel, *needs[method]
-            )
+            plan.derive(name, "kg/s", Topic.FLOW_AIR_FUEL, flow.exhaust_from_air_fuel, *_FLOWS[method])
+        elif method == "tracer":
+            density = plan.tabulated("tabulated_kg_per_m3", "kg/m3", Topic.FLOW_TRACER, self.u.density_kg_per_m3)
+            in_air = "tracer_background"
+            if not plan.has(in_air):
+                in_air = plan.given("tracer_in_air_ppm", "ppm", 0.0, "not measured")
+            plan.derive(name, "kg/s", Topic.FLOW_TRACER, _by_tracer, "tracer_flow", density, "tracer", in_air)
+        elif method == "carbon-balance":
+            self._by_carbon(name)
         else:
-            self.derive(
-                name, "kg/s", "from air and lambda", clauses.flow_air_lambda,
-                flow.exhaust_from_air_lambda, *needs[method], self.plan.factor(self.stoichiometric_ratio),
-            )  # fmt: skip
-        return self.plan.factor(name)
+            plan.clause(Topic.FLOW_AIR_LAMBDA)
+            excess_air = "lambda" if method == "air-lambda" else self._lambda_from_gases()
+            inputs = "air_flow", excess_air, plan.factor(self.stoichiometric_ratio)
+            plan.derive(name, "kg/s", Topic.FLOW_AIR_LAMBDA, flow.exhaust_from_air_lambda, *inputs)
+        return plan.factor(name)
 
-    def _fuel_and_air(self) -> tuple[str, str] | None:
-        """Both flows, where one that is not measured follows from the others."""
-        has, clauses = self.plan.has, self.clauses
-        if has("air_flow", "fuel_flow"):
-            return "fuel_flow", "air_flow"
-        if has("air_flow", "lambda"):
-            fuel = self.derive(
-                "fuel_kg_per_s", "kg/s", "from air and lambda", clauses.flow_air_lambda,
-                lambda air, excess, ratio: air / (ratio * excess), "air_flow", "lambda", self.stoichiometric_ratio,
-            )  # fmt: skip
-            return fuel, "air_flow"
-        if has("exhaust_flow", "fuel_flow"):
-            text = "exhaust less fuel"
-            air = self.derive("air_kg_per_s", "kg/s", text, clauses.flow_air_fuel, sub, "exhaust_flow", "fuel_flow")
-            return "fuel_flow", air
-        return None
+    def _lambda_from_gases(self) -> str:
+        plan, carbon = self.plan, self.dry_carbon_pct(Topic.LAMBDA)
+        hc = plan.derive("thc_wet_pct", "%", Topic.LAMBDA, lambda ppm: ppm / 1e4, self.wet("thc"))
+        return plan.factor(
+            plan.derive("excess_air", "", Topic.LAMBDA, flow.lambda_from_gases, *carbon, hc, *self.atoms())
+        )
+
+    def _by_carbon(self, name: str) -> None:
+        plan, topic = self.plan, Topic.FLOW_CARBON
+        co2, _ = self.dry_carbon_pct(topic)
+        inputs = co2, self.air_co2_pct(topic), self.reading("co"), self.wet("thc")
+        carbon = plan.derive("carbon_factor", "", topic, _carbon_factor, *inputs)
+        fuel = "fuel_flow", self.share("carbon"), self.share("hydrogen"), self.fuel_factor(topic)
+        plan.derive(name, "kg/s", topic, flow.exhaust_from_carbon_balance, *fuel, carbon, self.humidity(f"the {topic}"))
+        plan.notes.append("The printed carbon-balance equation gives about 1.5 % less exhaust than an atom balance.")
 
     @cached_property
     def dry_to_wet_factor(self) -> str:
-        asked = self.plan.test.methods.dry_to_wet
-        flows = None if asked == "co2" else self._fuel_and_air()
-        if flows:
-            return self.plan.factor(self._dry_to_wet_from_flows(*flows))
+        plan, asked = self.plan, self.plan.test.methods.dry_to_wet
+        if asked != "co2" and (flows := self.fuel_and_air()):
+            topic = Topic.WET_FUEL_AIR
+            mixture = self.humidity("dry to wet"), self.fuel_per_dry_air(topic, flows)
+            fuel = plan.factor(self.share("hydrogen")), self.fuel_factor(topic)
+            return plan.derive(DRY_TO_WET, "", topic, dry_wet.raw_from_fuel_air, *mixture, *fuel, self.chiller(topic))
         if asked == "co2" and not self.burns_carbon:
             raise InputError(
                 "methods.dry_to_wet: a hydrogen engine's water cannot be found from CO2 "
                 "(R96 Annex 11, 8.2 bars equation A.5-7). Use 'fuel-air'."
             )
-        dry = {name for name, channel in self.plan.test.channels.items() if channel.basis == "dry"}
-        if asked != "fuel-air" and self.burns_carbon and {"co2", "co"} <= dry:
-            return self.plan.factor(self._dry_to_wet_from_co2())
-        by_flows = "fuel_flow with air_flow or exhaust_flow; or air_flow with lambda"
-        by_carbon = "co2 and co, both measured dry"
-        either = f"{by_flows}; or {by_carbon}" if self.burns_carbon else by_flows
-        ways = {"fuel-air": by_flows, "co2": by_carbon, None: either}[asked]
-        raise InputError(f"channels: turning {' and '.join(sorted(dry))} from dry to wet needs {ways}.")
+        if asked == "co2" or (not asked and self.burns_carbon and self.measured_dry("co2", "co")):
+            topic = Topic.WET_CO2
+            carbon, alpha = self.dry_carbon_pct(topic), plan.factor(self.per_carbon("hydrogen"))
+            inputs = self.humidity("dry to wet"), *carbon, alpha, self.chiller(topic)
+            return plan.derive(DRY_TO_WET, "", topic, dry_wet.raw_from_co2, *inputs)
+        plan.clause(Topic.WET_FUEL_AIR)
+        dry = " and ".join(gas for gas in GASES if self.measured_dry(gas))
+        ways = "fuel_flow with air_flow or exhaust_flow; or air_flow with lambda"
+        ways += "; or co2 and co, both measured dry" if self.burns_carbon and not asked else ""
+        raise InputError(f"channels: turning {dry} from dry to wet needs {ways}.")
 
-    def _chiller(self, clause: str) -> str:
-        vapour_kpa = self.plan.test.methods.chiller_vapour_pressure_kpa
-        if vapour_kpa is None:
-            return self.constant("chiller_factor", "", "the usual value", clause, dry_wet.USUAL_CHILLER_FACTOR)
-        require(self.plan, "methods.chiller_vapour_pressure_kpa", "barometric_pressure")
-        vapour = self.constant("chiller_vapour_pressure_kpa", "kPa", "from the test file", "", vapour_kpa)
-        return self.derive(
-            "chiller_factor", "", "from the vapour pressure after the chiller", clause,
-            dry_wet.chiller_factor, vapour, "barometric_pressure",
-        )  # fmt: skip
 
-    def _dry_to_wet_from_flows(self, fuel: str, air: str) -> str:
-        clause, humidity = self.clauses.dry_to_wet_fuel_air, self._humidity("dry to wet")
-        ratio = self.derive(
-            "fuel_per_dry_air", "", "fuel over dry air", clause,
-            _fuel_per_dry_air, fuel, air, humidity, self.stoichiometric_ratio,
-        )  # fmt: skip
-        fuel_factor = self.derive(
-            "fuel_factor", "m3/kg", "k_f,w", clause,
-            dry_wet.fuel_factor_wet, *map(self._share, ("hydrogen", "nitrogen", "oxygen")),
-        )  # fmt: skip
-        return self.derive(
-            "dry_to_wet_factor", "", "from fuel and air flow", clause, dry_wet.raw_from_fuel_air,
-            humidity, ratio, self.plan.factor(self._share("hydrogen")), fuel_factor, self._chiller(clause),
-        )  # fmt: skip
+def _by_tracer(tracer: Floats, density: Floats, mixed_ppm: Floats, background_ppm: Floats) -> Floats:
+    exhaust = flow.exhaust_from_tracer(tracer, density, mixed_ppm, background_ppm)
+    return np.where(mixed_ppm > background_ppm, exhaust, np.nan)
 
-    def _dry_to_wet_from_co2(self) -> str:
-        def factor(humidity: Floats, co2_ppm: Floats, co_ppm: Floats, alpha: Floats, chiller: Floats) -> Floats:
-            return dry_wet.raw_from_co2(humidity, co2_ppm / 1e4, co_ppm / 1e4, alpha, chiller)
 
-        clause = self.clauses.dry_to_wet_co2
-        return self.derive(
-            "dry_to_wet_factor", "", "from CO2 and CO", clause, factor, self._humidity("dry to wet"),
-            self._reading("co2"), self._reading("co"), self.plan.factor(self._per_carbon("hydrogen")),
-            self._chiller(clause),
-        )  # fmt: skip
-
-    @cached_property
-    def nox_humidity_factor(self) -> str:
-        humidity = self._humidity("the NOx correction (corrections.nox_humidity)")
-        if self.plan.test.engine.ignition == "compression":
-            method, clause, formula = "k_h,D", self.clauses.nox_compression, nox.humidity_factor_compression
-        else:
-            method, clause, formula = "k_h,G", self.clauses.nox_spark, nox.humidity_factor_spark
-        rule, bounds = self.clauses.nox_range, nox.HUMIDITY_RANGE_G_PER_KG
-        self.plan.checks.append(
-            lambda outcome: [always_within("humidity_range", rule, outcome.values.spread(humidity), *bounds, "g/kg")]
-        )
-        return self.plan.factor(self.derive("nox_humidity_factor", "", method, clause, formula, humidity))
+def _carbon_factor(co2_pct: Floats, air_co2_pct: Floats, co_ppm: Floats, hc_ppm: Floats) -> Floats:
+    """Missing while no fuel burns: the balance then says nothing about the flow."""
+    factor = flow.carbon_factor(co2_pct, air_co2_pct, co_ppm, hc_ppm)
+    return np.where(factor > 0.02, factor, np.nan)

@@ -2,17 +2,67 @@
 
 from operator import truediv
 
-from dynostream.formulas.emission import positive_power_kw
+import numpy as np
+
+from dynostream.arrays import Array, Floats
+from dynostream.cycles.reference import auxiliaries_kw, neighbours
+from dynostream.errors import InputError
+from dynostream.formulas.emission import positive_mean_kw, power_kw
 from dynostream.methods.choice import require
 from dynostream.plan import Plan
+from dynostream.topics import Topic
+
+_SLOWEST_PERIOD_S = 0.2
 
 
-def specific_emissions(plan: Plan, work_clause: str, clause: str) -> None:
-    require(plan, "the cycle work", "speed", "torque")
-    calculation = plan.calculation
-    power = calculation.derive(
-        "power_kw", "kW", "negative torque counts as zero", work_clause, positive_power_kw, "speed", "torque"
-    )
-    work = calculation.integral("work_kwh", "kWh", "cycle work", work_clause, lambda kw: kw / 3600, power)
-    for name in plan.pollutants:
-        calculation.derive(f"{name}_g_per_kwh", "g/kWh", "mass over work", clause, truediv, f"{name}_g", work)
+def _signed_power(plan: Plan) -> str:
+    engine = plan.test.engine
+    power = "power"
+    if not plan.has("power") or plan.has("speed", "torque"):
+        require(plan, "the cycle work", "speed", "torque")
+        power = plan.derive(
+            "shaft_power_kw", "kW", Topic.WORK, lambda speed, torque: power_kw(np.maximum(speed, 0.0), torque),
+            "speed", "torque",
+        )  # fmt: skip
+    if not engine.auxiliaries_kw:
+        return power
+    require(plan, "engine.auxiliaries_kw", "speed")
+    extra = plan.derive("auxiliaries_kw", "kW", Topic.WORK, lambda speed: auxiliaries_kw(engine, speed), "speed")
+    return plan.derive("net_power_kw", "kW", Topic.WORK, lambda shaft, auxiliaries: shaft + auxiliaries, power, extra)
+
+
+def _work(plan: Plan) -> str:
+    given = plan.test.test.work_kwh
+    if given is not None:
+        if plan.modal or plan.has("torque") or plan.has("power"):
+            raise InputError("test.work_kwh is for a transient test that has no torque or power channel. Remove it.")
+        return plan.given("work_kwh", "kWh", given)
+    signed = _signed_power(plan)
+    power = plan.derive("power_kw", "kW", Topic.WORK, lambda kw: np.maximum(kw, 0.0), signed)
+    if plan.modal:
+        return plan.figure(plan.mean("weighted_power_kw", "kW", Topic.SPECIFIC, power))
+    if plan.test.test.cycle != "free":
+        sides = [_neighbour(plan, signed, side, offset) for side, offset in (("before", -1), ("after", 1))]
+        power = plan.derive("counted_power_kw", "kW", Topic.WORK, positive_mean_kw, sides[0], signed, sides[1])
+    return plan.integral("work_kwh", "kWh", Topic.WORK, lambda kw: kw / 3600, power)
+
+
+def _neighbour(plan: Plan, power: str, side: str, offset: int) -> str:
+    """Below 5 Hz the next sample's power, where there is one. From 5 Hz up, neighbours play no part."""
+
+    def shifted(series: Array, period_s: Floats) -> Array:
+        if not np.ndim(series) or period_s <= _SLOWEST_PERIOD_S:
+            return series
+        return np.where(np.isnan(neighbours(series, offset)), series, neighbours(series, offset))
+
+    return plan.derive(f"power_{side}_kw", "kW", Topic.WORK, shifted, power, "period_s")
+
+
+def specific_emissions(plan: Plan) -> None:
+    plan.work = _work(plan)
+    for name, amount in plan.amounts.items():
+        step, unit = ("pn_per_kwh", "1/kWh") if name == "pn" else (f"{name}_g_per_kwh", "g/kWh")
+        plan.specific[name] = plan.derive(step, unit, Topic.SPECIFIC, truediv, amount, plan.work)
+        plan.final.setdefault(name, step)
+    if "pn" in plan.amounts:
+        plan.figure("pn_per_kwh")

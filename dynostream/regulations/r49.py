@@ -1,52 +1,180 @@
-"""UN Regulation 49, heavy-duty engines: Annex 4 of the 07 series and Annex 4B of the 05 series."""
+"""UN Regulation 49, heavy-duty engines: the 04, 05 and 07 series."""
 
-from dynostream.errors import InputError, suggestion
-from dynostream.fuels import REFERENCE_FUELS, composition, fuel_name
+from collections.abc import Mapping
+
+import numpy as np
+
+from dynostream.arrays import Mask
+from dynostream.cycles import heavy_duty, tolerances
+from dynostream.cycles.reference import Reference
+from dynostream.cycles.schedules import printed_schedule
+from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
+from dynostream.errors import InputError
+from dynostream.formulas.nox import humidity_factor_annex_4a
+from dynostream.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
+from dynostream.limits import one_place_past_limit, unrounded
+from dynostream.methods import adjustments, nox
+from dynostream.methods.control_points import check_control_points
+from dynostream.methods.cvs import Cvs
+from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.drift import check_drift
-from dynostream.methods.raw import Clauses, RawExhaust
+from dynostream.methods.gas_fuel import lambda_shift
+from dynostream.methods.intake import atmospheric_factor
+from dynostream.methods.modal import check_modes
+from dynostream.methods.particulates import Sampler
+from dynostream.methods.raw import RawExhaust
+from dynostream.methods.smoke import add_smoke
+from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
+from dynostream.regulations import harmonised, r49_clauses, r49_series_04
+from dynostream.regulations.r49_limits import standard_limits
 from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
+from dynostream.topics import Topic
 
-_CYCLE_LENGTH_S = {"free": None, "whtc": 1800.0}
-_HC_U_05_SERIES = {"diesel": 0.000479, "ed95": 0.000805}
-
-
-def plan_07_series(test: TestFile) -> Plan:
-    return _plan(test, "R49 Annex 4", None)
-
-
-def plan_05_series(test: TestFile) -> Plan:
-    fuel = fuel_name(test)
-    plan = _plan(test, "R49 Annex 4B", _HC_U_05_SERIES.get(fuel))
-    if fuel in ("petrol", "e85"):
-        plan.notes.append(f"The 05 series has no u values for {fuel}; those of the 07 series are used.")
-    return plan
+_EUROPEAN = ("esc", "elr", "etc")
+CYCLES = {
+    "r49-04": ("free", *_EUROPEAN, "custom"),
+    "r49-05": ("free", *_EUROPEAN, "whtc", "whsc", "custom"),
+    "r49-07": ("free", "whtc", "whsc", "custom"),
+}
+_ETC_S = 1800
+_COLD_SHARE = 0.14
+_HC_U_05_SERIES = {"raw": {"diesel": 0.000479, "ed95": 0.000805}, "dilute": {"diesel": 0.000480, "ed95": 0.000795}}
 
 
-def _plan(test: TestFile, annex: str, u_hydrocarbons: float | None) -> Plan:
+def _is_european(test: TestFile) -> bool:
+    return test.test.regulation == "r49-04" or test.test.cycle in _EUROPEAN
+
+
+def _annex(test: TestFile) -> str:
+    if test.test.regulation == "r49-05":
+        return "R49 Annex 4A" if _is_european(test) else "R49 Annex 4B"
+    return "R49 Annex 4"
+
+
+def _clauses(test: TestFile) -> dict[Topic, str]:
     cycle = test.test.cycle
-    if cycle not in _CYCLE_LENGTH_S:
-        raise InputError(f"test.cycle: {cycle!r} is not supported. {suggestion(cycle, _CYCLE_LENGTH_S)}")
-    plan = Plan(test, test.test.duration_s or _CYCLE_LENGTH_S[cycle])
-    clauses = Clauses(
-        humidity=f"{annex}, 8.2",
-        dry_to_wet_fuel_air=f"{annex}, 8.1.1",
-        dry_to_wet_co2=f"{annex}, 8.1.1",
-        nox_compression=f"{annex}, 8.2.1",
-        nox_spark=f"{annex}, 8.2.2",
-        nox_range="R49 05 series, Annex 4A, Appendix 1, 5.3",
-        flow_measured=f"{annex}, 8.4.1",
-        flow_air_fuel=f"{annex}, 8.4.1",
-        flow_air_lambda=f"{annex}, 8.4.1",
-        drift=f"{annex}, 8.6.1",
-        nmhc=f"{annex}, 8.6.2",
-        mass=f"{annex}, 8.4.2",
-    )
-    fuel = fuel_name(test)
-    u = raw_u_values(plan, fuel, f"{annex}, Table 5", u_hydrocarbons)
-    RawExhaust(plan, clauses, composition(test, REFERENCE_FUELS[fuel]), u).add_masses()
-    specific_emissions(plan, f"{annex}, 7.8.6", f"{annex}, 8.6.3")
-    check_drift(plan, clauses.drift, f"{annex}, 7.8.4")
+    if test.test.regulation == "r49-04":
+        return r49_clauses.series_04(steady=cycle in ("esc", "elr") or test.test.sampling == "raw")
+    if _is_european(test):
+        return r49_clauses.annex_4a(steady=cycle != "etc")
+    cold_start = {Topic.COLD_START: f"{_annex(test)}, 8.6.3"} if cycle == "whtc" else {}
+    return r49_clauses.harmonised(_annex(test)) | cold_start
+
+
+def begin(test: TestFile) -> Plan:
+    cycle, engine, annex = harmonised.cycle_name(test, CYCLES[test.test.regulation]), test.engine, _annex(test)
+    plan = Plan(test, _clauses(test), duration_s=test.test.duration_s)
+    if cycle in ("esc", "elr"):
+        if fuel_name(test) in GASEOUS:
+            raise InputError(f"test.cycle: a gas engine is tested on the ETC, not the {cycle.upper()} (R49, 5.2).")
+        fit, paragraph = (heavy_duty.esc, "2.7") if cycle == "esc" else (heavy_duty.elr, "3.3")
+        plan.modal = fit(engine, f"{annex}, Appendix 1, {paragraph}")
+        check_modes(plan, plan.modal)
+    elif cycle == "whsc":
+        plan.reference = heavy_duty.whsc(engine) if engine.full_load else None
+        _check_cycle(plan, heavy_duty.WHSC_S, "engine.full_load")
+    elif cycle == "etc" and not test.test.schedule:
+        _check_cycle(plan, _ETC_S, "test.schedule" if engine.full_load else "test.schedule and engine.full_load")
+    elif cycle != "free":
+        schedule = printed_schedule("whtc") if cycle == "whtc" else harmonised.custom_schedule(test)
+        if cycle == "etc" and schedule.duration_s not in (_ETC_S, _ETC_S + 1):
+            raise InputError(f"test.schedule: the ETC lasts {_ETC_S} s, and this one {schedule.duration_s:g} s.")
+        if engine.full_load:
+            plan.reference = (heavy_duty.etc if _is_european(test) else heavy_duty.whtc)(engine, schedule)
+        _check_cycle(plan, _ETC_S if cycle == "etc" else schedule.duration_s, "engine.full_load")
     return plan
+
+
+def _check_cycle(plan: Plan, length_s: float, lacks: str) -> None:
+    test, annex = plan.test, _annex(plan.test)
+    early = test.validation.early_gas_tolerances
+    if early and not (_is_european(test) and fuel_name(test) in GASEOUS):
+        raise InputError(
+            "validation.early_gas_tolerances is for gas engines on the ETC (R49 Annex 4, Appendix 2, 3.9.3)."
+        )
+    if _is_european(test):
+        appendix = f"{annex}, Appendix 2"
+        rules = CycleRules(
+            lambda r: etc_tolerances(r, early), etc_omissions, f"{appendix}, 3.9.3", f"{appendix}, 3.9.2"
+        )
+    else:
+        table = tolerances.ramped_tolerances if test.test.cycle == "whsc" else tolerances.harmonised_tolerances
+        rules = CycleRules(
+            lambda reference: table(reference, float(reference.speed_rpm.max())),
+            tolerances.harmonised_omissions, f"{annex}, 7.8.7", f"{annex}, 7.8.6",
+        )  # fmt: skip
+    check_cycle(plan, rules, length_s, lacks)
+
+
+def etc_tolerances(reference: Reference, early_gas: bool) -> dict[str, Tolerance]:
+    """04 series, Annex 4, Appendix 2, Table 6. Gas engines had wider ones until October 2005."""
+    torque, power = reference.max_torque_nm, reference.max_power_kw
+    if early_gas:
+        return {
+            "speed": Tolerance(100, (0.95, 1.03), 0.95, 50),
+            "torque": Tolerance(0.15 * torque, (0.83, 1.03), 0.75, max(20, 0.03 * torque)),
+            "power": Tolerance(0.15 * power, (0.83, 1.03), 0.75, max(4, 0.03 * power)),
+        }
+    return {
+        "speed": Tolerance(100, (0.95, 1.03), 0.97, 50),
+        "torque": Tolerance(0.13 * torque, (0.83, 1.03), 0.88, max(20, 0.02 * torque)),
+        "power": Tolerance(0.08 * power, (0.89, 1.03), 0.91, max(4, 0.02 * power)),
+    }
+
+
+def etc_omissions(feedback: Feedback, omit: str) -> Mapping[str, Mask]:
+    """Motoring points always leave the torque and power regressions; those of Table 7 may."""
+    reference = feedback.reference
+    motoring = ~(reference.schedule.torque_pct >= 0)
+    idle = (reference.schedule.speed_pct == 0) & (reference.schedule.torque_pct == 0)
+    torque = feedback.most_demand & (feedback.torque_nm < reference.torque_nm)
+    torque |= feedback.least_demand & ~idle & (feedback.torque_nm > reference.torque_nm)
+    speed = feedback.least_demand & idle & (feedback.speed_rpm > reference.speed_rpm)
+    if omit == "none":
+        torque = speed = np.zeros(len(idle), bool)
+    return {"speed": speed, "torque": motoring | torque, "power": motoring | torque | speed}
+
+
+def complete(plan: Plan) -> None:
+    test, annex, european = plan.test, _annex(plan.test), _is_european(plan.test)
+    harmonised.set_limits(plan, standard_limits(plan), unrounded if european else one_place_past_limit)
+    if test.test.cycle != "free":
+        atmospheric_factor(plan, *((0.96, 1.06) if european else (0.93, 1.07)), binding=european)
+    if test.test.cycle == "elr":
+        add_smoke(plan, f"{annex}, Appendix 1, 3", "R49, 5.2.3.2")
+    else:
+        fuel = composition(test, REFERENCE_FUELS[fuel_name(test)])
+        exhaust = r49_series_04.add_gases(plan, fuel) if test.test.regulation == "r49-04" else _add_gases(plan, fuel)
+        Sampler(exhaust, lambda mode: 0.005 if mode == 1 else 0.003).add_results()
+        specific_emissions(plan)
+        check_drift(plan)
+    if test.test.cycle == "esc":
+        check_control_points(plan, f"{annex}, Appendix 1, 4.6", "R49, 5.2.3.1")
+    lambda_shift(plan, "R49 04 series, 4.1.2")
+    adjustments.cold_start(plan, _COLD_SHARE)
+    adjustments.regeneration(plan)
+    adjustments.fuel_ratios(plan)
+    adjustments.deterioration(plan)
+    adjustments.finish(plan)
+
+
+def _add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhaust:
+    test, fuel = plan.test, fuel_name(plan.test)
+    annex, u_hydrocarbons = "R49 Annex 4", None
+    if test.test.regulation == "r49-05":
+        annex, u_hydrocarbons = "R49 Annex 4B", _HC_U_05_SERIES[test.test.sampling].get(fuel)
+        if fuel in ("petrol", "e85"):
+            plan.notes.append(f"The 05 series has no u values for {fuel}; those of the 07 series are used.")
+    exhaust: RawExhaust | DiluteExhaust
+    if test.test.sampling == "raw":
+        exhaust = RawExhaust(plan, composition, raw_u_values(plan, fuel, f"{annex}, Table 5", u_hydrocarbons))
+    else:
+        exhaust = harmonised.dilute_exhaust(plan, composition, f"{annex}, Table 6", Cvs(plan), u_hydrocarbons)
+    if _is_european(test) and test.engine.ignition == "compression":
+        exhaust.add_masses(nox.NoxCorrection(humidity_factor_annex_4a, temperature=True))
+    else:
+        exhaust.add_masses(nox.by_ignition(plan))
+    return exhaust

@@ -1,15 +1,39 @@
-"""UN Regulation 96, non-road engines: the mass-based method of Annex 5, and Annex 11 for hydrogen."""
+"""UN Regulation 96, non-road engines: Annexes 4 and 5, and Annex 11 for hydrogen.
 
+Where R96's own numbering could not be seen, clauses are those of Regulation (EU) 2017/654, which it mirrors.
+"""
+
+from dynostream.cycles import non_road, tolerances
+from dynostream.cycles.schedules import printed_schedule
+from dynostream.cycles.tolerances import CycleRules
 from dynostream.errors import InputError
+from dynostream.formulas.dilution import pdp_r96_kg
 from dynostream.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
+from dynostream.limits import unrounded
+from dynostream.methods import adjustments, molar, nox
+from dynostream.methods.cvs import Cvs
+from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.drift import check_drift
-from dynostream.methods.raw import Clauses, RawExhaust
+from dynostream.methods.gas_fuel import lambda_shift
+from dynostream.methods.intake import atmospheric_factor
+from dynostream.methods.modal import check_modes
+from dynostream.methods.particulates import Sampler
+from dynostream.methods.raw import RawExhaust
+from dynostream.methods.sample_line import check_sample_line
+from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
+from dynostream.regulations import harmonised, r96_limits
 from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
+from dynostream.topics import Topic
 
-# Regulation (EU) 2017/654, Annex VII, Table 7.3, which R96 mirrors.
+_VI, _VII = "2017/654 Annex VI", "2017/654 Annex VII"
+CYCLES = ("free", "nrtc", "lsi-nrtc", *non_road.DISCRETE, *(f"rmc-{name}" for name in non_road.RAMPED), "custom")
+_COLD_SHARE = 0.1
+_ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nox": 1.15, "pm": 1.05, "pn": 1.0}  # 2017/654 Annex III, Table 3.1
+
+# 2017/654 Annex VII, Table 7.3
 _FUELS = REFERENCE_FUELS | {
     "diesel": Composition.of_formula(1.80),
     "petrol": Composition.of_formula(1.92, 0.03),
@@ -18,29 +42,157 @@ _FUELS = REFERENCE_FUELS | {
     "natural-gas": Composition.of_formula(3.78, 0.016),
 }
 
-_CLAUSES = Clauses(
-    humidity="R96 Annex 5, Appendix A.1",
-    dry_to_wet_fuel_air="R96 Annex 5, eq. A.5-4",
-    dry_to_wet_co2="R96 Annex 5, eq. A.5-7",
-    nox_compression="R96 Annex 5, eq. A.5-9",
-    nox_spark="R96 Annex 5, eq. A.5-10",
-    nox_range="R96 Annex 5, eq. A.5-9 and A.5-10",
-    flow_measured="R96 Annex 5, A.1.1.6",
-    flow_air_fuel="R96 Annex 5, eq. A.5-15",
-    flow_air_lambda="R96 Annex 5, eq. A.5-17",
-    drift="R96 Annex 5, eq. A.5-76",
-    nmhc="40 CFR 1065.660(b)(3)",
-    mass="R96 Annex 5, eq. A.5-2",
-)
+_CLAUSES = {
+    Topic.HUMIDITY: f"{_VII}, eq. 7-77 to 7-81",
+    Topic.ATMOSPHERE: f"{_VI}, eq. 6-5 and 6-6",
+    Topic.FLOW_MEASURED: "R96 Annex 5, A.1.1.6",
+    Topic.FLOW_AIR_FUEL: "R96 Annex 5, eq. A.5-15",
+    Topic.FLOW_TRACER: f"{_VII}, eq. 7-16",
+    Topic.FLOW_AIR_LAMBDA: "R96 Annex 5, eq. A.5-17",
+    Topic.AIR_FUEL_RATIO: "R96 Annex 5, eq. A.5-18",
+    Topic.LAMBDA: "R96 Annex 5, eq. A.5-19",
+    Topic.FLOW_CARBON: f"{_VII}, eq. 7-20 to 7-22",
+    Topic.WET_FUEL_AIR: "R96 Annex 5, eq. A.5-4",
+    Topic.WET_CO2: "R96 Annex 5, eq. A.5-7",
+    Topic.WET_DILUTE: f"{_VII}, eq. 7-25 to 7-32",
+    Topic.NOX: f"{_VII}, eq. 7-9 and 7-10",
+    Topic.NOX_RANGE: f"{_VII}, eq. 7-9 and 7-10",
+    Topic.DRIFT: f"{_VII}, eq. 7-76; {_VI}, 8.2.2.2",
+    Topic.DRIFT_CHECK: f"{_VI}, 8.2.2.2",
+    Topic.NMHC_GC: "40 CFR 1065.660(b)(3)",
+    Topic.NMHC_CUTTER: "40 CFR 1065.660(b)(2)",
+    Topic.U_MOLAR_MASS: "R96 Annex 5, eq. A.5-11",
+    Topic.U_DENSITY: "R96 Annex 5, eq. A.5-12",
+    Topic.MASS_RAW: f"{_VII}, eq. 7-1 and 7-2",
+    Topic.CVS: f"{_VII}, eq. 7-35 to 7-41",
+    Topic.DILUTION_FACTOR: f"{_VII}, eq. 7-28 and 7-29",
+    Topic.BACKGROUND: f"{_VII}, eq. 7-33",
+    Topic.MASS_DILUTE: f"{_VII}, eq. 7-23 and 7-24",
+    Topic.AMMONIA: "R96 Annex 9, 3.4",
+    Topic.BUOYANCY: f"{_VI}, eq. 6-27 and 6-28",
+    Topic.PARTIAL_FLOW: f"{_VII}, eq. 7-42 to 7-47",
+    Topic.PARTICULATES: f"{_VII}, eq. 7-42 to 7-58",
+    Topic.PARTICLE_NUMBER: f"{_VII}, eq. 7-167 to 7-178",
+    Topic.WORK: f"{_VII}, eq. 7-59 and 7-60",
+    Topic.SPECIFIC: f"{_VII}, eq. 7-61 and 7-64",
+    Topic.REGENERATION: f"{_VI}, 6.6.2",
+    Topic.DETERIORATION: "2017/654 Annex III",
+    Topic.LAMBDA_SHIFT: "R96 Appendix 4",
+    Topic.FUEL_RATIO: "R96 Appendix 4",
+    Topic.SAMPLE_LINE: "R96 Annex 11, 5.1",
+}
+_MOLAR = dict.fromkeys((Topic.MASS_RAW, Topic.MASS_DILUTE), "R96 Annex 5, Appendix A.2; 40 CFR 1065.650") | {
+    Topic.BALANCE: f"{_VII}, eq. 7-84 to 7-113; 40 CFR 1065.655",
+    Topic.NOX: f"{_VII}, eq. 7-102 and 7-103",
+    Topic.BACKGROUND: "40 CFR 1065.667",
+}
+_BARRED_FOR_HYDROGEN = {
+    Topic.WET_CO2: "R96 Annex 11, 8.2 bars equation A.5-7 for hydrogen engines",
+    Topic.U_MOLAR_MASS: "R96 Annex 11, 8.3 bars equation A.5-11 for hydrogen engines",
+    Topic.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 bars equation A.5-18 for hydrogen engines, and sets 34.2282",
+    Topic.LAMBDA: "R96 Annex 11, 8.4.2 bars equation A.5-19 for hydrogen engines; lambda must be measured",
+    Topic.BALANCE: "R96 Annex 11, 8 takes hydrogen engines through the mass method only",
+} | dict.fromkeys((Topic.FLOW_TRACER, Topic.FLOW_CARBON), "R96 Annex 11, 8.4.1 asks for equation A.5-15 or A.5-17")
+_BARRED_WITH_WATER = {
+    Topic.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 bars equation A.5-4 with water injection; measure wet",
+    Topic.WET_CO2: "R96 Annex 5, A.1.1.3 bars equation A.5-7 with water injection; measure wet",
+}
 
 
-def plan(test: TestFile) -> Plan:
-    if test.test.cycle != "free":
-        raise InputError(f"test.cycle: {test.test.cycle!r} is not supported under r96. Use 'free'.")
-    plan = Plan(test, test.test.duration_s)
-    fuel = fuel_name(test)
-    u = raw_u_values(plan, fuel, "R96 Annex 5, Appendix A.1")
-    RawExhaust(plan, _CLAUSES, composition(test, _FUELS[fuel]), u).add_masses()
-    specific_emissions(plan, "R96 Annex 5, eq. A.5-59", "R96 Annex 5, eq. A.5-61")
-    check_drift(plan, "R96 Annex 4, 8.2.2.2", "R96 Annex 4, 8.2.2.2")
+def begin(test: TestFile) -> Plan:
+    cycle, engine = harmonised.cycle_name(test, CYCLES), test.engine
+    clauses = _CLAUSES | (_MOLAR if test.methods.calculation == "molar" else {})
+    clauses |= {Topic.COLD_START: f"{_VII}, eq. 7-62"} if cycle == "nrtc" else {}
+    barred = (_BARRED_WITH_WATER if engine.water_injection else {}) | (
+        _BARRED_FOR_HYDROGEN if fuel_name(test) == "hydrogen" else {}
+    )
+    plan = Plan(test, clauses, barred, test.test.duration_s)
+    clause = f"{_VI}, 7.8"
+    if cycle in non_road.DISCRETE:
+        plan.modal = non_road.discrete(test, cycle, clause)
+        check_modes(plan, plan.modal)
+    elif cycle.startswith("rmc-"):
+        name = cycle.removeprefix("rmc-")
+        length_s, lacks = non_road.ramped_seconds(name), non_road.lacking(engine, name)
+        plan.reference = None if lacks else non_road.ramped(test, name)
+        large = (engine.rated_power_kw or 0) > 560  # These may use the transient cycles' tolerances and omissions.
+        table = tolerances.harmonised_tolerances if large else tolerances.ramped_tolerances
+        rules = CycleRules(
+            lambda reference: table(reference, engine.rated_speed_rpm or reference.speeds_rpm["full"]),
+            tolerances.harmonised_omissions if large else tolerances.no_omissions, clause, clause,
+        )  # fmt: skip
+        check_cycle(plan, rules, length_s, lacks or "")
+    elif cycle != "free":
+        schedule = harmonised.custom_schedule(test) if cycle == "custom" else printed_schedule(cycle.replace("-", "_"))
+        plan.reference = non_road.transient(test, schedule) if engine.full_load else None
+        rules = CycleRules(
+            lambda reference: tolerances.harmonised_tolerances(reference, reference.speeds_rpm["max_test_speed"]),
+            tolerances.harmonised_omissions, clause, clause,
+        )  # fmt: skip
+        check_cycle(plan, rules, schedule.duration_s, "engine.full_load")
     return plan
+
+
+def complete(plan: Plan) -> None:
+    test = plan.test
+    harmonised.set_limits(plan, r96_limits.standard_limits(test), unrounded)
+    if test.test.cycle != "free":
+        atmospheric_factor(plan, 0.93, 1.07, binding=True)
+    Sampler(_add_gases(plan), lambda mode: 0.005).add_results()
+    specific_emissions(plan)
+    check_drift(plan)
+    lambda_shift(plan, "R96 Appendix 4")
+    adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
+    if test.regeneration and (test.limits.category or "").upper().startswith("RLL"):
+        raise InputError(f"regeneration: category RLL is exempt from these factors ({_VI}, 6.6.2).")
+    adjustments.regeneration(plan)
+    adjustments.fuel_ratios(plan)
+    adjustments.deterioration(plan, _assigned(test))
+    adjustments.finish(plan)
+    if plan.limit(r96_limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
+        inputs = plan.final["thc_nox"], plan.final["co"]
+        step = plan.derive(r96_limits.TRADE_OFF, "", Topic.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
+        plan.final[r96_limits.TRADE_OFF] = step
+
+
+def _assigned(test: TestFile) -> dict[str, float] | None:
+    setup = test.deterioration
+    if not setup or not setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category:
+        return None
+    if (
+        test.limits.category
+        and (name := r96_limits.category(test)[0]).startswith("NRS")
+        and name not in ("NRS-2b", "NRS-3")
+    ):
+        raise InputError(
+            f"deterioration.assigned: 2017/654 Annex III, Table 3.1 does not cover {name}. Give its factors."
+        )
+    return _ASSIGNED_DETERIORATION
+
+
+def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
+    test, name = plan.test, fuel_name(plan.test)
+    fuel, by_moles = composition(test, _FUELS[name]), test.methods.calculation == "molar"
+    if by_moles:
+        plan.clause(Topic.BALANCE)
+    if test.methods.air_fuel_ratio:
+        plan.clause(Topic.AIR_FUEL_RATIO)
+    exhaust: RawExhaust | DiluteExhaust
+    if test.test.sampling == "raw":
+        exhaust = (molar.MolarRaw if by_moles else RawExhaust)(
+            plan, fuel, raw_u_values(plan, name, f"{_VII}, Table 7.1")
+        )
+    else:
+        # Table 7.2 repeats the raw figures, though it is for the density of air. R49's table has that density.
+        exhaust = harmonised.dilute_exhaust(plan, fuel, "R49 Annex 4, Table 6", Cvs(plan, pdp_r96_kg, 0.0056940))
+        exhaust = molar.MolarDilute(plan, fuel, exhaust.rules, exhaust.cvs) if by_moles else exhaust
+    exhaust.add_masses(molar.nox_correction(plan) if by_moles else nox.by_ignition(plan))
+    if by_moles:
+        molar.cap_nmhc(plan)
+    if name == "hydrogen" and isinstance(exhaust, RawExhaust):
+        check_sample_line(exhaust)
+        if plan.has("exhaust_flow") and test.methods.exhaust_flow in (None, "measured"):
+            plan.notes.append(
+                "The exhaust flow is measured; R96 Annex 11, 8.4.1 names only equations A.5-15 and A.5-17."
+            )
+    return exhaust

@@ -1,24 +1,45 @@
-"""A test cell's instruments: three sources, each at its own rate, with delay, noise and drift."""
+"""One simulated test: an engine follows a cycle, and the cell's instruments watch it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynostream import Recording, Samples, parse_test
-from dynostream.arrays import SECOND_NS, Array
+from dynostream import Recording, parse_test
+from dynostream.arrays import Array
+from dynostream.cycles.modal import ModalCycle
+from dynostream.cycles.reference import Reference
+from dynostream.cycles.schedules import printed_schedule
+from dynostream.regulations import fitted_cycle
 from dynostream.testfile import TestFile
 from producers.simulator import chemistry
-from producers.simulator.engine import STEP_S, Engine, Run, Weather, run, whtc
+from producers.simulator.chemistry import Gas
+from producers.simulator.engine import STEP_S, Engine, Run, Weather, run
+from producers.simulator.instruments import LEAD_S, TAIL_S, Instruments
 
-_LEAD_S, _TAIL_S = 10.0, 12.0
 _CHILLER_VAPOUR_KPA = 0.81  # saturated at 4 °C
-_PERIOD_NS = {"dyno": SECOND_NS // 10, "analyser": SECOND_NS // 5, "ambient": SECOND_NS}
+_BACKGROUND = {"fuel": 2e-6, "co": 1e-6, "no": 0.1e-6}  # mol per mol of the dilution air
+_WHTC_S = 1800
+
+Tables = dict[str, dict[str, object]]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """What is run. `tables` add to those of the test file."""
+
+    regulation: str = "r49-07"
+    cycle: str = "whtc"
+    sampling: str = "raw"
+    tables: Tables = field(default_factory=lambda: {"limits": {"standard": "euro-vi"}})
 
 
 @dataclass(frozen=True)
 class SimulatedTest:
-    """`entry` holds the zero and span after the test. The true NOx mass is not corrected for humidity."""
+    """`entry` holds what is known only after the test: zero and span, bags, filter weights.
+
+    The true NOx mass is not corrected for humidity. A modal test's truths are weighted, and per hour.
+    """
 
     test: TestFile
     recording: Recording
@@ -27,88 +48,145 @@ class SimulatedTest:
     true_mass_g: Mapping[str, float]
 
 
-class _Instruments:
-    def __init__(self, time_s: Array, duration_s: float, random: np.random.Generator) -> None:
-        self._time_s, self._duration_s, self._random = time_s, duration_s, random
-        self._sampled_ns = {
-            name: np.arange(-3 * SECOND_NS, round((duration_s + _TAIL_S - 1) * 1e9), period) + random.integers(period)
-            for name, period in _PERIOD_NS.items()
-        }
-        self._columns: dict[str, dict[str, Array]] = {name: {} for name in _PERIOD_NS}
-        self.channels: dict[str, dict[str, object]] = {}
-        self.before: dict[str, object] = {}
-        self.after: dict[str, object] = {}
-
-    def measure(self, source: str, name: str, unit: str, truth: Array, noise: float, delay_s: float = 0.0) -> Array:
-        at_s = self._sampled_ns[source] / 1e9
-        readings = np.interp(at_s - delay_s, self._time_s, truth) + self._random.normal(0, noise, len(at_s))
-        self._columns[source][name] = readings
-        self.channels[name] = {"column": name, "unit": unit, "source": source, "delay_s": delay_s}
-        return readings
-
-    def analyse(self, name: str, unit: str, basis: str, truth: Array, span_gas: float) -> None:
-        """The analyser's zero and gain move steadily from the check before the test to the one after."""
-        delay_s = round(self._random.uniform(1.5, 6.0), 2)
-        readings = self.measure("analyser", name, unit, truth, span_gas * 3e-4, delay_s)
-        self.channels[name]["basis"] = basis
-        zeros = span_gas * (self._random.normal(0, 2e-4) + np.array([0, self._random.normal(0, 1e-4)]))
-        gains = 1 + self._random.uniform(-0.008, 0.008) + np.array([0, self._random.uniform(-0.012, 0.012)])
-        at_s, ends_s = self._sampled_ns["analyser"] / 1e9, (0, self._duration_s)
-        readings *= np.interp(at_s, ends_s, gains)
-        readings += np.interp(at_s, ends_s, zeros)
-        zero, span = zeros.tolist(), (zeros + gains * span_gas).tolist()
-        self.before[name] = {"span_gas": span_gas, "zero_before": zero[0], "span_before": span[0]}
-        self.after[name] = {"zero_after": zero[1], "span_after": span[1]}
-
-    def recording(self) -> Recording:
-        return Recording({n: Samples(self._sampled_ns[n], p, self._columns[n]) for n, p in _PERIOD_NS.items()})
-
-
-def simulate(cell: str, test_id: str, engine: Engine, seed: int, duration_s: float = 1800) -> SimulatedTest:
-    """A hot WHTC, or its first `duration_s`."""
-    random = np.random.default_rng(seed)
-    time_s = np.arange(-_LEAD_S, duration_s + _TAIL_S, STEP_S)
-    reference = whtc(engine)
+def simulate(
+    cell: str, test_id: str, engine: Engine, seed: int, duration_s: float = _WHTC_S, procedure: Procedure | None = None
+) -> SimulatedTest:
+    """Without a `procedure`, a hot WHTC; or its first `duration_s`, as a custom cycle with like limits."""
+    random, procedure = np.random.default_rng(seed), procedure or _whtc(duration_s)
+    test = {"id": test_id, "cell": cell, "regulation": procedure.regulation, "cycle": procedure.cycle, "start_s": 0}
+    tables: Tables = {"test": test | {"sampling": procedure.sampling}, "engine": engine.table()}
+    tables["fuel"] = {"name": engine.fuel.name}
+    tables |= {name: tables.get(name, {}) | table for name, table in procedure.tables.items()}
+    fitted = fitted_cycle(parse_test(tables))
+    assert fitted is not None
+    reference, duration_s = _demand(fitted, tables)
+    time_s = np.arange(-LEAD_S, duration_s + TAIL_S, STEP_S)
     truth = run(engine, reference, time_s, Weather.drawn(time_s, random))
-    instruments = _Instruments(time_s, duration_s, random)
-    _measure(instruments, engine, truth)
+    seconds = _seconds_counted(fitted, time_s, duration_s)
 
-    inside = (time_s >= 0) & (time_s < duration_s)
-    exhaust = truth.exhaust
-    rates = {
-        "nox": exhaust["no"] * (chemistry.N + 2 * chemistry.O),
-        "co": exhaust["co"] * chemistry.MOLAR_MASS["co"],
-        "co2": exhaust["co2"] * chemistry.MOLAR_MASS["co2"],
-        "thc": exhaust["fuel"] * engine.fuel.g_per_mol,
-    }
+    corrects_drift = procedure.regulation in ("r49-07", "r96")
+    instruments = Instruments(time_s, duration_s, random, corrects_drift)
+    _measure_engine(instruments, engine, truth)
+    exhaust, entry = truth.exhaust, {}
+    rates = {"nox": exhaust["no"] * (chemistry.N + 2 * chemistry.O)}
+    if engine.fuel.c:
+        rates |= {name: exhaust[name] * chemistry.MOLAR_MASS[name] for name in ("co", "co2")}
+        rates["thc"] = exhaust["fuel"] * engine.fuel.g_per_mol
+    if procedure.sampling == "raw":
+        _analyse_raw(instruments, engine, truth)
+    else:
+        entry = _dilute(instruments, engine, truth, seconds, tables)
+        rates["pm"] = truth.soot_g_per_s
+        rates["co2"] -= truth.air["co2"] * chemistry.MOLAR_MASS["co2"]  # The background correction leaves it out.
+    tables |= {"channels": dict(instruments.channels), "drift": instruments.before}
     watts = np.maximum(truth.torque_nm, 0) * truth.speed_rpm * np.pi / 30
-    work_kwh = float(watts[inside].sum() * STEP_S / 3.6e6)
-    test = {"id": test_id, "cell": cell, "regulation": "r49-07", "cycle": "whtc", "sampling": "raw"}
-    tables = {
-        "test": test | {"start_s": 0, "duration_s": duration_s},
-        "engine": {"ignition": "compression", "name": engine.name},
-        "fuel": {"name": engine.fuel.name},
-        "channels": instruments.channels,
-        "drift": instruments.before,
-        "windows": {"work_kwh": round(work_kwh / 4, 3) or 1},
-    }
-    masses = {name: float(rate[inside].sum() * STEP_S) for name, rate in rates.items()}
-    return SimulatedTest(parse_test(tables), instruments.recording(), {"drift": instruments.after}, work_kwh, masses)
+    work_kwh = float(watts @ seconds / 3.6e6)
+    tables["windows"] = {"work_kwh": round(work_kwh / 4, 3) or 1}
+    masses = {name: float(rate @ seconds) for name, rate in rates.items()}
+    entry = {"drift": instruments.after, **entry}
+    return SimulatedTest(parse_test(tables), instruments.recording(), entry, work_kwh, masses)
 
 
-def _measure(instruments: _Instruments, engine: Engine, truth: Run) -> None:
-    weather, measure = truth.weather, instruments.measure
+def _whtc(duration_s: float) -> Procedure:
+    if duration_s == _WHTC_S:
+        return Procedure()
+    whole = printed_schedule("whtc")
+    rows = np.column_stack((whole.time_s, whole.speed_pct, whole.torque_pct))[: round(duration_s)].tolist()
+    schedule = [["m" if np.isnan(value) else value for value in row] for row in rows]
+    limits = {"own": {"nox": "0.460", "co": "4.000", "thc": "0.160"}}
+    return Procedure(cycle="custom", tables={"test": {"schedule": schedule}, "limits": dict(limits)})
+
+
+def _mode_times(cycle: ModalCycle) -> list[tuple[float, float]]:
+    """Each weighted mode's start and end. It lasts as prescribed, and at least 40 s longer than its averaging."""
+    lengths = [max(mode.seconds, cycle.averaging_s + 40) for mode in cycle.modes if mode.weight]
+    return [(float(end - length), float(end)) for length, end in zip(lengths, np.cumsum(lengths), strict=True)]
+
+
+def _demand(fitted: Reference | ModalCycle, tables: Tables) -> tuple[tuple[Array, Array, Array], float]:
+    """Time, speed and torque for the dynamometer, and the test's length. Modes are marked in `tables`."""
+    if isinstance(fitted, Reference):
+        return (fitted.time_s, fitted.speed_rpm, fitted.torque_nm), fitted.schedule.duration_s
+    times = _mode_times(fitted)
+    tables["modes"] = {str(number): {"start_s": start} for number, (start, _) in enumerate(times, 1)}
+    tables["test"]["duration_s"] = times[-1][1]
+    targets = np.array([(mode.speed_rpm, mode.torque_nm) for mode in fitted.modes if mode.weight], dtype=float)
+    speed, torque = np.repeat(targets, 2, axis=0).T
+    return (np.array([(start + 10, end) for start, end in times]).ravel(), speed, torque), times[-1][1]
+
+
+def _seconds_counted(fitted: Reference | ModalCycle, time_s: Array, duration_s: float) -> Array:
+    """What each step of the truth adds to a total: its length, or its share of a weighted hour."""
+    if isinstance(fitted, Reference):
+        return np.where((time_s >= 0) & (time_s < duration_s), STEP_S, 0.0)
+    seconds = np.zeros(len(time_s))
+    for mode, (_, end_s) in zip(fitted.modes, _mode_times(fitted), strict=False):
+        averaged = (time_s >= end_s - fitted.averaging_s) & (time_s < end_s)
+        seconds[averaged] = 3600 * mode.weight / averaged.sum()
+    return seconds
+
+
+def _measure_engine(instruments: Instruments, engine: Engine, truth: Run) -> None:
+    weather, measure, size = truth.weather, instruments.measure, engine.litres * engine.torque_scale
     measure("dyno", "speed", "rpm", truth.speed_rpm, 1.0)
-    measure("dyno", "torque", "Nm", truth.torque_nm, 0.15 * engine.litres)
-    measure("dyno", "air_flow", "kg/h", 3.6 * chemistry.grams(truth.air, engine.fuel), 0.2 * engine.litres)
-    measure("dyno", "fuel_flow", "g/s", truth.fuel_g_per_s, 0.001 * engine.litres)
+    measure("dyno", "torque", "Nm", truth.torque_nm, 0.15 * size)
+    measure("dyno", "air_flow", "kg/h", 3.6 * chemistry.grams(truth.air, engine.fuel), 0.2 * size)
+    measure("dyno", "fuel_flow", "g/s", truth.fuel_g_per_s, 0.001 * size * 42.7 / engine.fuel.heating_value_kj_per_g)
     measure("ambient", "intake_temperature", "degC", weather.celsius, 0.03)
     measure("ambient", "relative_humidity", "%", weather.relative_humidity_pct, 0.15)
     measure("ambient", "barometric_pressure", "hPa", 10 * weather.pressure_kpa, 0.05)
 
-    wet = truth.exhaust
-    dry = chemistry.chilled(wet, _CHILLER_VAPOUR_KPA / weather.pressure_kpa)
-    instruments.analyse("nox", "ppm", "dry", 1e6 * dry["no"] / chemistry.total(dry), 200.0)
-    instruments.analyse("co", "ppm", "dry", 1e6 * dry["co"] / chemistry.total(dry), 500.0)
-    instruments.analyse("co2", "%", "dry", 100 * dry["co2"] / chemistry.total(dry), 14.0)
-    instruments.analyse("thc", "ppmC3", "wet", 1e6 / 3 * engine.fuel.c * wet["fuel"] / chemistry.total(wet), 20.0)
+
+def _ppm(gas: Gas, name: str) -> Array:
+    return 1e6 * gas[name] / chemistry.total(gas)
+
+
+def _analyse_raw(instruments: Instruments, engine: Engine, truth: Run) -> None:
+    dry = chemistry.chilled(truth.exhaust, _CHILLER_VAPOUR_KPA / truth.weather.pressure_kpa)
+    instruments.analyse("nox", "ppm", "dry", _ppm(dry, "no"))
+    if not engine.fuel.c:
+        instruments.measure("ambient", "sample_line_temperature", "degC", np.full(len(truth.time_s), 113.0), 0.2)
+        return
+    instruments.analyse("co", "ppm", "dry", _ppm(dry, "co"))
+    instruments.analyse("co2", "%", "dry", _ppm(dry, "co2") / 1e4)
+    instruments.analyse("thc", "ppmC3", "wet", _ppm(truth.exhaust, "fuel") * engine.fuel.c / 3)
+    if engine.fuel == chemistry.METHANE:
+        instruments.analyse("ch4", "ppm", "wet", _ppm(truth.exhaust, "fuel"))
+
+
+def _dilute(instruments: Instruments, engine: Engine, truth: Run, seconds: Array, tables: Tables) -> dict[str, object]:
+    """A critical flow venturi without a heat exchanger; NOx and HC continuously, CO and CO2 from bags."""
+    exhaust, weather = chemistry.total(truth.exhaust), truth.weather
+    kelvin = 300 + 25 * exhaust / exhaust.max()
+    m3_per_s = 3 * exhaust.max() * chemistry.MOLAR_VOLUME_M3 * np.sqrt(300 / kelvin)
+    calibration = float(m3_per_s[0] * np.sqrt(kelvin[0]) / 95)
+    air = chemistry.humid_air(np.ones(len(exhaust)), weather.water_mol_per_mol_dry)
+    air |= {name: share * chemistry.total(air) for name, share in _BACKGROUND.items()}
+    added = (m3_per_s / chemistry.MOLAR_VOLUME_M3 - exhaust) / chemistry.total(air)
+    diluted = {name: amount + added * air.get(name, 0.0) for name, amount in truth.exhaust.items()}
+    # The engine breathes the same air, and what it does not burn of it keeps its background.
+    excess_air = truth.exhaust["o2"] / truth.air["o2"] * chemistry.total(truth.air)
+    diluted |= {name: diluted[name] + share * excess_air for name, share in _BACKGROUND.items()}
+    instruments.measure("dyno", "cvs_temperature", "K", kelvin, 0.05)
+    instruments.measure("dyno", "cvs_pressure", "kPa", np.full(len(kelvin), 95.0), 0.02)
+    instruments.analyse("nox", "ppm", "wet", _ppm(diluted, "no"))
+    instruments.analyse("thc", "ppmC1", "wet", _ppm(diluted, "fuel") * engine.fuel.c)
+    tables["dilution"] = {"meter": "cfv", "venturi_calibration": calibration}
+    tables["particulates"] = {}
+
+    def bag(gas: Gas, name: str, basis: str) -> dict[str, object]:
+        filled = {each: np.atleast_1d(amount @ seconds) for each, amount in gas.items()}
+        filled = chemistry.chilled(filled, _CHILLER_VAPOUR_KPA / weather.pressure_kpa[0]) if basis == "dry" else filled
+        value = float(_ppm(filled, name)[0]) * (engine.fuel.c if name == "fuel" else 1)
+        return {"value": value, "unit": "ppm", "basis": basis}
+
+    sample = {name: bag(diluted, name, "dry") for name in ("co", "co2")}
+    background = {name: bag(air, name, "dry") for name in ("co", "co2")}
+    background |= {"nox": bag(air, "no", "wet"), "thc": bag(air, "fuel", "wet")}
+    sampled_share = 1 / 2000
+    weighed = {"gain_mg": 1000 * sampled_share * float(truth.soot_g_per_s @ seconds)}
+    sample_kg = sampled_share * 1.293 * float(m3_per_s @ seconds)
+    return {
+        "bags": {"sample": sample, "background": background},
+        "particulates": {"filter": weighed, "sample_kg": sample_kg},
+    }

@@ -10,9 +10,13 @@ from dynostream.arrays import Array, Floats
 C, H, O, N = 12.0107, 1.00794, 15.9994, 14.0067  # noqa: E741
 MOLAR_MASS = {
     "n2": 2 * N, "o2": 2 * O, "ar": 39.948, "co2": C + 2 * O, "h2o": 2 * H + O, "co": C + O, "no": N + O,
+    "h2": 2 * H,
 }  # fmt: skip
 DRY_AIR = {"n2": 0.78078, "o2": 0.20946, "ar": 0.00934, "co2": 0.00042}
 DRY_AIR_G_PER_MOL = sum(share * MOLAR_MASS[name] for name, share in DRY_AIR.items())
+
+MOLAR_VOLUME_M3 = 0.022414
+WATER_GAS_CONSTANT = 3.5  # CO times H2O over CO2 times H2, as it freezes in an engine
 
 Gas = Mapping[str, Array]
 
@@ -38,6 +42,9 @@ class Fuel:
 
 
 DIESEL = Fuel("diesel", 1, 1.86, 0.006, 42.7)
+PETROL = Fuel("petrol", 1, 1.85, 0, 43.0)
+METHANE = Fuel("natural-gas", 1, 4, 0, 50.0)
+HYDROGEN = Fuel("hydrogen", 0, 2, 0, 120.0)
 
 
 def saturation_kpa(celsius: Floats) -> Floats:
@@ -51,17 +58,25 @@ def humid_air(dry_g_per_s: Array, water_mol_per_mol_dry: Floats) -> dict[str, Ar
 
 
 def burn(fuel: Fuel, fuel_g_per_s: Array, air: Gas, unburnt: Array, co: Array, no: Array) -> dict[str, Array]:
-    """The exhaust, given how much of the fuel leaves `unburnt` and how much `co` and `no` form."""
+    """The exhaust, given how much of the fuel leaves `unburnt` and how much `co` and `no` form.
+
+    The oxygen that a rich mixture lacks is made up by more CO and by H2, in their water-gas balance.
+    """
     burnt = fuel_g_per_s / fuel.g_per_mol - unburnt
     co2, water = burnt * fuel.c - co, burnt * fuel.h / 2
     oxygen_used = co2 + co / 2 + water / 2 + no / 2 - burnt * fuel.o / 2
+    co2, water, lacking = air["co2"] + co2, air["h2o"] + water, 2 * np.maximum(oxygen_used - air["o2"], 0)
+    h2 = np.zeros(len(lacking))
+    for _ in range(20 if lacking.any() else 0):
+        h2 = np.minimum(lacking, (co + lacking) / (1 + WATER_GAS_CONSTANT * (co2 - lacking + h2) / (water - h2)))
     return {
         "n2": air["n2"] - no / 2,
-        "o2": air["o2"] - oxygen_used,
+        "o2": air["o2"] - oxygen_used + lacking / 2,
         "ar": air["ar"],
-        "co2": air["co2"] + co2,
-        "h2o": air["h2o"] + water,
-        "co": co,
+        "co2": co2 - (lacking - h2),
+        "h2o": water - h2,
+        "h2": h2,
+        "co": co + lacking - h2,
         "no": no,
         "fuel": unburnt,
     }

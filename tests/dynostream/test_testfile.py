@@ -68,7 +68,7 @@ def test_a_second_file_brings_its_own_time_column(tmp_path):
     [
         (tables(channels={"nox": column("ppm", "wet", source="gas")}), r"no \[sources\.gas\]"),
         (tables(sources={"gas": {"data": "log.csv", "time": STEADY["channels"]["time"]}}), "no channel is read"),
-        (tables(channels={"time": None}), r"channels\.time is missing"),
+        (tables(channels={"time": None}), "the time column is not named"),
     ],
 )
 def test_sources_and_channels_must_agree(tmp_path, test, message):

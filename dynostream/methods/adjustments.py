@@ -1,0 +1,149 @@
+"""From a test's own g/kWh to the figure that is judged: cold start, regeneration, fuel ratio, deterioration."""
+
+from collections.abc import Iterable, Mapping
+from operator import add, mul, sub, truediv
+
+import numpy as np
+
+from dynostream.errors import InputError, suggestion
+from dynostream.formulas.weighting import cold_and_hot, regeneration_mean
+from dynostream.plan import Plan, needed
+from dynostream.result import Check
+from dynostream.topics import Topic
+from dynostream.verdict_tables import OtherTest
+
+_NAMES = ("nox", "co", "co2", "o2", "thc", "nmhc", "ch4", "nh3", "pm", "pn")
+
+
+def check_names(key: str, names: Iterable[str], known: Iterable[str] = _NAMES) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}.{name}: not a pollutant here. {suggestion(name, known)}")
+
+
+def _adjust(plan: Plan, name: str, word: str, topic: Topic, multiply: bool, factor: str) -> None:
+    unit = plan.calculation.steps[plan.final[name]].unit
+    suffix = {"g/kWh": "g_per_kwh", "1/kWh": "per_kwh"}.get(unit, unit)
+    step = f"{name}_{word}_{suffix}"
+    plan.final[name] = plan.derive(step, unit, topic, mul if multiply else add, plan.final[name], plan.factor(factor))
+
+
+def _check_valid(plan: Plan, name: str, topic: Topic, other: OtherTest) -> None:
+    check = Check(name, plan.clause(topic), None, f"{other.id or 'that test'} is valid", other.valid)
+    plan.checks.append(lambda _: [check])
+
+
+def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) -> None:
+    cold, topic = plan.test.cold_start, Topic.COLD_START
+    if cold is None:
+        if plan.limits and topic in plan.clauses:
+            plan.lacks("cold_start", plan.clause(topic), "weighted in", "[cold_start]; this run is judged alone")
+        return
+    check_names("cold_start.amounts", cold.amounts)
+    _check_valid(plan, "cold_start", topic, cold)
+    share = plan.tabulated("cold_share", "", topic, cold_share)
+    work = plan.given("cold_work_kwh", "kWh", needed(cold.work_kwh, "cold_start.work_kwh", "the weighting"))
+    for name, hot in plan.amounts.items():
+        if name in hot_only or plan.final[name] != plan.specific[name]:
+            continue
+        if name not in cold.amounts:
+            plan.lacks(f"cold_start.{name}", plan.clause(topic), "weighted in", f"cold_start.amounts.{name}")
+        amount = plan.given(f"{name}_cold", plan.calculation.steps[hot].unit, cold.amounts.get(name, np.nan))
+        specific = plan.calculation.steps[plan.specific[name]]
+        step = specific.name.replace(name, f"{name}_weighted", 1)
+        plan.final[name] = plan.derive(step, specific.unit, topic, cold_and_hot, share, amount, hot, work, "work_kwh")
+
+
+def regeneration(plan: Plan) -> None:
+    setup, topic = plan.test.regeneration, Topic.REGENERATION
+    if setup is None:
+        return
+    plan.clause(topic)
+    check_names("regeneration", [*setup.factors, *setup.without, *setup.during])
+    if setup.without.keys() != setup.during.keys() or setup.factors.keys() & setup.without.keys():
+        raise InputError("regeneration: give each pollutant a factor, or a result both without and during it.")
+    multiply = setup.kind == "multiplicative"
+    for name in plan.final:
+        step, unit = f"{name}_regeneration_factor", "" if multiply else plan.calculation.steps[plan.final[name]].unit
+        if name in setup.factors:
+            if multiply and setup.factors[name] <= 0:
+                raise InputError(f"regeneration.factors.{name}: a multiplicative factor is positive. Check its kind.")
+            plan.given(step, unit, setup.factors[name])
+        elif name in setup.without:
+            counts = [
+                plan.given(key, "", needed(getattr(setup, key), f"regeneration.{key}", "the factor"))
+                for key in ("tests_without", "tests_during")
+            ]
+            without = plan.given(f"{name}_without_regeneration", "", setup.without[name])
+            during = plan.given(f"{name}_during_regeneration", "", setup.during[name])
+            mean = plan.derive(
+                f"{name}_regeneration_mean", "", topic, regeneration_mean, counts[0], without, counts[1], during
+            )
+            plan.derive(step, unit, topic, truediv if multiply else sub, mean, during if setup.occurred else without)
+        else:
+            continue
+        _adjust(plan, name, "regenerated", topic, multiply, step)
+
+
+def fuel_ratios(plan: Plan) -> None:
+    """r, r_a and r_b from tests on other fuels; and a ratio above 1 applied to this result."""
+    setup, topic = plan.test.fuel_ratios, Topic.FUEL_RATIO
+    check_names("fuel_ratios.factors", setup.factors)
+    for number, other in setup.others.items():
+        if number not in {"1", "2", "3"} - {str(needed(setup.fuel, "fuel_ratios.fuel", "a ratio"))}:
+            raise InputError(f"fuel_ratios.others.{number}: expected the number of another fuel, from 1 to 3.")
+        check_names(f"fuel_ratios.others.{number}.per_kwh", other.per_kwh)
+        _check_valid(plan, f"fuel_ratios.{number}", topic, other)
+    for name in plan.specific:
+        results = {str(setup.fuel): plan.final[name]} | {
+            number: plan.given(f"{name}_on_fuel_{number}", "", other.per_kwh[name])
+            for number, other in setup.others.items()
+            if name in other.per_kwh
+        }
+        for ratio, above, below in (("r", "2", "1"), ("r_a", "2", "3"), ("r_b", "1", "3")):
+            if above in results and below in results:
+                plan.figure(plan.derive(f"{name}_{ratio}", "", topic, truediv, results[above], results[below]))
+        if name in setup.factors:
+            factor = plan.given(
+                f"{name}_fuel_ratio", "", max(1.0, setup.factors[name]), "the test file's, or 1 if less"
+            )
+            _adjust(plan, name, "converted", topic, True, factor)
+
+
+def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
+    """`found` are factors that the regulation assigns or derives; the test file's own go before them."""
+    setup, topic = plan.test.deterioration, Topic.DETERIORATION
+    if setup is None:
+        if plan.test.limits.standard and topic in plan.clauses:
+            plan.lacks("deterioration", plan.clause(topic), "applied", "[deterioration]")
+        return
+    plan.clause(topic)
+    if found is None and (setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category):
+        raise InputError(f"deterioration: under {plan.test.test.regulation} give the factors themselves.")
+    multiply = setup.kind == "multiplicative"
+    if found and not multiply:
+        raise InputError("deterioration.kind: assigned and derived factors are multiplicative.")
+    check_names("deterioration.factors", setup.factors, (*_NAMES, "thc_nox") if multiply else _NAMES)
+    for name, value in setup.factors.items():
+        if value < multiply:
+            raise InputError(
+                f"deterioration.factors.{name}: a {setup.kind} factor is at least {multiply:d}; found {value:g}."
+            )
+    for name in plan.final:
+        keys = (name, "thc_nox") if name in ("thc", "nox") else (name,)
+        values = [table[key] for table in (setup.factors, found or {}) for key in keys if key in table]
+        if values:
+            origin = "from the test file" if set(keys) & setup.factors.keys() else plan.clause(topic)
+            _adjust(
+                plan, name, "deteriorated", topic, multiply, plan.given(f"{name}_deterioration", "", values[0], origin)
+            )
+
+
+def finish(plan: Plan) -> None:
+    """The sum of HC and NOx, each with its own factors in it, and the final particle number."""
+    if {"thc", "nox"} <= plan.final.keys() and plan.limit("thc_nox"):
+        unit = plan.calculation.steps[plan.final["nox"]].unit
+        step = plan.derive("thc_nox", unit, Topic.SPECIFIC, add, plan.final["thc"], plan.final["nox"])
+        plan.final["thc_nox"] = plan.figure(step)
+    if "pn" in plan.final:
+        plan.figure(plan.final["pn"])

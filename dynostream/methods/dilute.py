@@ -1,0 +1,254 @@
+"""The mass of each gas in fully diluted exhaust, from continuous readings or bags."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import mul, truediv
+
+import numpy as np
+
+from dynostream.arrays import Floats
+from dynostream.calculation import unchanged
+from dynostream.channels import GASES
+from dynostream.errors import InputError
+from dynostream.formulas import dilution, dry_wet, emission
+from dynostream.fuels import Composition
+from dynostream.methods import drift
+from dynostream.methods.cvs import Cvs, over_test
+from dynostream.methods.exhaust import Exhaust
+from dynostream.methods.nox import NoxCorrection
+from dynostream.methods.raw import DRY_TO_WET, UValues
+from dynostream.plan import Plan
+from dynostream.result import Check
+from dynostream.topics import Topic
+
+_DILUTED = [gas for gas in GASES if gas != "nh3"]  # Ammonia is always sampled raw.
+
+
+@dataclass(frozen=True)
+class DiluteRules:
+    """Where the regulations differ."""
+
+    u: UValues
+    stoichiometric_factor: Callable[[Exhaust], str]
+    chiller: bool = True  # whether dry to wet has the factor 1.008
+    mixed_humidity: bool = True  # whether the intake air's humidity counts beside the dilution air's
+    mixed_background: bool = False  # whether it does so for the background too
+    factor_hydrocarbons: str = "thc"
+    factor_as_measured: bool = False  # whether the dilution factor takes dry readings as they are
+
+
+def stoichiometric_factor(default: float | None) -> Callable[[Exhaust], str]:
+    """F_S: the regulation's `default`, or without one from the fuel's composition."""
+
+    def step(exhaust: Exhaust) -> str:
+        name, topic = "stoichiometric_factor", Topic.DILUTION_FACTOR
+        if default:
+            return exhaust.plan.tabulated(name, "%", topic, default)
+        return exhaust.plan.derive(name, "%", topic, dilution.stoichiometric_factor, exhaust.per_carbon("hydrogen"))
+
+    return step
+
+
+def _possible_factor(stoichiometric: Floats, co2_ppm: Floats, hc_ppm: Floats, co_ppm: Floats) -> Floats:
+    """Diluted exhaust holds no less CO2 than air, and no more than undiluted exhaust."""
+    factor = dilution.dilution_factor(stoichiometric, co2_ppm / 1e4, hc_ppm, co_ppm)
+    return np.where((factor >= 1) & (co2_ppm > 200), factor, np.nan)
+
+
+class DiluteExhaust(Exhaust):
+    """A transient test is worked out from its mean concentrations, a modal test mode by mode."""
+
+    def __init__(self, plan: Plan, fuel: Composition, rules: DiluteRules, cvs: Cvs) -> None:
+        super().__init__(plan, fuel)
+        plan.clause(Topic.MASS_DILUTE)
+        self.rules, self.cvs, self.bags = rules, cvs, plan.test.bags
+        self.gases = [gas for gas in _DILUTED if plan.has(gas) or gas in self.bags.sample]
+
+    def add_masses(self, nox: NoxCorrection | None) -> None:
+        plan, cvs = self.plan, self.cvs
+        nox = nox if plan.test.corrections.nox_humidity else None
+        if not self.gases:
+            plan.lacks("gases", plan.clause(Topic.MASS_DILUTE), "measured", "a gas channel, or bags.sample")
+        self._add_live_rates(nox)
+        for name, diluted in self.samples.items():
+            net = diluted
+            if name in self.backgrounds:
+                inputs = diluted, self.backgrounds[name], self.dilution_factor
+                net = plan.derive(f"{name}_net_ppm", "ppm", Topic.BACKGROUND, dilution.background_corrected, *inputs)
+            else:
+                wanted = "the background of its analysers" if name == "nmhc" else f"bags.background.{name}"
+                plan.lacks(f"background.{name}", plan.clause(Topic.BACKGROUND), "subtracted", wanted)
+            if name == "nox" and nox:
+                factor = plan.factor(nox.factor(plan, level=self.level))
+                net = plan.derive("nox_at_reference_humidity_ppm", "ppm", Topic.NOX, mul, net, factor)
+            topic, formula, u = Topic.MASS_DILUTE, emission.mass_rate_g_per_s, self.u(name)
+            if plan.modal and cvs.rate:
+                rate = plan.derive(f"{name}_net_g_per_s", "g/s", topic, formula, u, net, cvs.rate)
+                plan.amounts[name] = plan.total(name, "g", topic, rate)
+            else:
+                plan.amounts[name] = plan.derive(f"{name}_g", "g", topic, formula, u, net, cvs.whole)
+        if plan.has("nh3"):
+            if plan.test.channels["nh3"].basis != "wet":
+                raise InputError("channels.nh3: beside a dilution tunnel, ammonia must be measured raw and wet.")
+            self.mean_ammonia(drift.corrected(plan, "nh3", "nh3"))
+
+    def u(self, name: str) -> str:
+        return self.rules.u.step(self.plan, name)
+
+    def level(self, step: str) -> str:
+        return over_test(self.plan, Topic.MASS_DILUTE, step)
+
+    def _add_live_rates(self, nox: NoxCorrection | None) -> None:
+        """Provisional: with the background in them, and with the humidity of the moment."""
+        plan, rate = self.plan, self.cvs.rate
+        usable = [gas for gas in _DILUTED if plan.has(gas) and (self._basis(gas) == "wet" or plan.has("co2"))]
+        for name, wet in self.with_nmhc({gas: self._continuous_wet(gas) for gas in usable}).items() if rate else ():
+            if name == "nox" and nox:
+                wet = plan.derive("nox_live_ppm", "ppm", Topic.NOX, mul, wet, nox.factor(plan, "live_humidity_factor"))
+            plan.derive(
+                f"{name}_g_per_s", "g/s", Topic.MASS_DILUTE, emission.mass_rate_g_per_s, self.u(name), wet, str(rate)
+            )
+
+    def _basis(self, gas: str) -> str | None:
+        return self.plan.test.channels[gas].basis
+
+    def is_dry(self, gas: str, continuous: bool) -> bool:
+        return (self._basis(gas) if continuous or gas not in self.bags.sample else self.bags.sample[gas].basis) == "dry"
+
+    def _bag(self, kind: str, gas: str) -> str:
+        bag = getattr(self.bags, kind)[gas]
+        scale = GASES[gas].unit_named(bag.unit).scale
+        if self.plan.modal and kind == "sample" and not isinstance(bag.value, tuple):
+            raise InputError(f"bags.sample.{gas}.value: a modal test needs a list, with one bag for each mode.")
+        value = tuple(v * scale for v in bag.value) if isinstance(bag.value, tuple) else bag.value * scale
+        return drift.corrected(self.plan, gas, self.plan.given(f"{gas}_{kind}_bag", "ppm", value))
+
+    def _mean(self, name: str, step: str) -> str:
+        """Weighted by the flow where that varies. A missing stretch adds nothing, as in raw exhaust."""
+        plan, topic = self.plan, Topic.MASS_DILUTE
+        if plan.modal:
+            return step
+        if self.cvs.compensated:
+            weighted = plan.integral(f"{name}_kg", "ppm kg", topic, mul, step, str(self.cvs.rate))
+            return plan.derive(name, "ppm", topic, truediv, weighted, self.cvs.total)
+        if not plan.calculation.needed_for([step]) & plan.test.measured().keys():
+            return step
+        summed = plan.integral(f"{name}_s", "ppm s", topic, unchanged, step)
+        return plan.derive(name, "ppm", topic, truediv, summed, "duration_s")
+
+    def as_measured(self, gas: str, continuous: bool = False) -> str:
+        """The reading of each moment; or else the test's, for which a bag goes before a channel."""
+        if gas not in self.gases or (continuous and not self.plan.has(gas)):
+            return self.plan.given("unmeasured_ppm", "ppm", 0.0, "not measured")
+        if not continuous and gas in self.bags.sample:
+            return self._bag("sample", gas)
+        reading = drift.corrected(self.plan, gas, gas)
+        return reading if continuous else self._mean(f"{gas}_mean_ppm", reading)
+
+    def _continuous_wet(self, gas: str) -> str:
+        reading = self.as_measured(gas, continuous=True)
+        if self._basis(gas) == "wet":
+            return reading
+        return self.plan.derive(
+            f"{gas}_wet_ppm", "ppm", Topic.WET_DILUTE, mul, reading, self.dry_to_wet(continuous=True)
+        )
+
+    @cached_property
+    def samples(self) -> dict[str, str]:
+        """The wet concentration of each pollutant in the diluted exhaust."""
+        plan, wet = self.plan, {}
+        for gas in self.gases:
+            if not self.is_dry(gas, continuous=False):
+                wet[gas] = self.as_measured(gas)
+            elif gas not in self.bags.sample and plan.has("co2"):
+                plan.factor(self.dry_to_wet(continuous=True))
+                wet[gas] = self._mean(f"{gas}_sample_ppm", self._continuous_wet(gas))
+            else:
+                inputs = self.as_measured(gas), plan.factor(self.dry_to_wet(continuous=False))
+                wet[gas] = plan.derive(f"{gas}_sample_ppm", "ppm", Topic.WET_DILUTE, mul, *inputs)
+        return self.with_nmhc(wet, "_sample_ppm")
+
+    @cached_property
+    def backgrounds(self) -> dict[str, str]:
+        plan, wet = self.plan, {}
+        for gas in self.gases:
+            channel = f"{gas}_background"
+            if gas in self.bags.background:
+                wet[gas], basis = self._bag("background", gas), self.bags.background[gas].basis == "dry"
+            elif plan.has(channel):
+                wet[gas], basis = self.level(drift.corrected(plan, gas, channel)), self._basis(channel) == "dry"
+            else:
+                continue
+            if basis:
+                inputs = wet[gas], plan.factor(self.background_dry_to_wet())
+                wet[gas] = plan.derive(f"{gas}_background_wet_ppm", "ppm", Topic.WET_DILUTE, mul, *inputs)
+        return self.with_nmhc(wet, "_background_wet_ppm")
+
+    def waits_for_co2(self, name: str) -> str:
+        wanted = "co2, as a channel or in bags.sample"
+        self.plan.lacks(name, self.plan.clause(Topic.DILUTION_FACTOR), "known", wanted)
+        return self.plan.given(name, "", np.nan, "not known yet")
+
+    def dilution_air_humidity(self) -> str:
+        if self.plan.has("dilution_humidity"):
+            return "dilution_humidity"
+        self.plan.notes.append("The dilution air is taken to be as humid as the intake air.")
+        return self.humidity("dry to wet")
+
+    def _chiller(self) -> str:
+        if self.rules.chiller:
+            return self.chiller(Topic.WET_DILUTE)
+        return self.plan.tabulated("chiller_factor", "", Topic.WET_DILUTE, 1.0)
+
+    def dry_to_wet(self, continuous: bool) -> str:
+        """From the CO2 of each moment, or from that of the whole test."""
+        plan, topic = self.plan, Topic.WET_DILUTE
+        prefix, level = ("", str) if continuous else ("bag_", self.level)
+        if prefix + DRY_TO_WET in plan.calculation.steps:
+            return prefix + DRY_TO_WET
+        if "co2" not in self.gases:
+            return self.waits_for_co2(prefix + DRY_TO_WET)
+        co2 = plan.derive(f"{prefix}co2_pct", "%", topic, lambda ppm: ppm / 1e4, self.as_measured("co2", continuous))
+        humidity = level(self.dilution_air_humidity())
+        if self.rules.mixed_humidity and plan.has("dilution_humidity"):
+            humidity = plan.derive(
+                f"{prefix}mixed_humidity_g_per_kg", "g/kg", topic,
+                lambda intake, air, f_s, co2: dry_wet.mixed_humidity_g_per_kg(intake, air, f_s / co2),
+                level(self.humidity("dry to wet")), humidity, self.rules.stoichiometric_factor(self), co2,
+            )  # fmt: skip
+        formula = dry_wet.dilute_from_dry_co2 if self.is_dry("co2", continuous) else dry_wet.dilute_from_wet_co2
+        chiller = self._chiller() if continuous else self.level(self._chiller())
+        return plan.derive(prefix + DRY_TO_WET, "", topic, formula, humidity, co2, self.per_carbon("hydrogen"), chiller)
+
+    def background_dry_to_wet(self) -> str:
+        humidity = self.level(self.dilution_air_humidity())
+        if self.rules.mixed_background and self.plan.has("dilution_humidity"):
+            inputs = self.level(self.humidity("dry to wet")), humidity, self.dilution_factor
+            formula = dry_wet.mixed_humidity_g_per_kg
+            humidity = self.plan.derive("background_humidity_g_per_kg", "g/kg", Topic.WET_DILUTE, formula, *inputs)
+        chiller = self.level(self._chiller())
+        return self.plan.derive(
+            f"background_{DRY_TO_WET}", "", Topic.WET_DILUTE, dry_wet.dilution_air, humidity, chiller
+        )
+
+    @cached_property
+    def dilution_factor(self) -> str:
+        plan, name = self.plan, "dilution_factor"
+        if "co2" not in self.gases:
+            return self.waits_for_co2(name)
+        hydrocarbons = self.rules.factor_hydrocarbons if self.rules.factor_hydrocarbons in self.samples else "thc"
+        carbon = [
+            self.samples[gas] if gas in self.samples and not self.rules.factor_as_measured else self.as_measured(gas)
+            for gas in ("co2", hydrocarbons, "co")
+        ]
+        factor = plan.factor(self.rules.stoichiometric_factor(self))
+        return self.checked_factor(plan.derive(name, "", Topic.DILUTION_FACTOR, _possible_factor, factor, *carbon))
+
+    def checked_factor(self, step: str) -> str:
+        plan = self.plan
+        clause, allowed = plan.clause(Topic.DILUTION_FACTOR), "CO2 between that of air and of raw exhaust"
+        plan.checks.append(
+            lambda outcome: [Check(step, clause, None, allowed, False)] * (not outcome.values.spread(step))
+        )
+        return plan.factor(step)

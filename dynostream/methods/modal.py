@@ -1,0 +1,77 @@
+"""Whether each mode was run: for long enough, and at its speed and torque."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dynostream.arrays import Array
+from dynostream.checks import within
+from dynostream.cycles.modal import ModalCycle, Mode
+from dynostream.errors import InputError
+from dynostream.formulas.emission import power_kw
+from dynostream.plan import Finding, Outcome, Plan
+from dynostream.result import Check, Figure
+from dynostream.timeline import Timeline
+
+_TIMING_ALLOWANCE_S = 1.0
+
+
+def check_modes(plan: Plan, cycle: ModalCycle) -> None:
+    for name, times in plan.test.modes.items():
+        if name not in map(str, cycle.numbers):
+            raise InputError(f"modes.{name}: {plan.test.test.cycle} has the modes 1 to {len(cycle.modes)}.")
+        if times.end_s is not None and times.end_s <= times.start_s:
+            raise InputError(f"modes.{name}: end_s must be after start_s.")
+        if [other.start_s for other in plan.test.modes.values()].count(times.start_s) > 1:
+            raise InputError(f"modes.{name}: another mode starts at the same {times.start_s:g} s.")
+
+    def findings(outcome: Outcome) -> Iterator[Finding]:
+        line = outcome.timeline
+        yield from (Figure(f"speed_{name}_rpm", rpm, "rpm", cycle.clause) for name, rpm in cycle.speeds_rpm.items())
+        absent = [str(mode.number) for mode in cycle.modes if mode.weight and mode.number not in line.modes]
+        yield Check("modes", cycle.clause, len(line.modes), "every weighted mode", not absent)
+        if absent:
+            yield f"These modes are missing: {', '.join(absent)}. A mode channel or [modes] says where each one lies."
+        if cycle.lacks:
+            yield Check("mode.targets", cycle.clause, None, "within the tolerances", None, cycle.lacks)
+        if not line.logged:
+            yield Check("mode.time", cycle.clause, None, "each mode's length", None, "a log over time")
+        for mode in cycle.modes:
+            if mode.number in line.modes:
+                yield from _mode_checks(cycle, mode, line)
+
+    plan.checks.append(findings)
+
+
+def _mode_checks(cycle: ModalCycle, mode: Mode, line: Timeline) -> Iterator[Check]:
+    span, prefix = line.modes[mode.number], f"mode.{mode.number}"
+    judged = line.last(mode.number, cycle.averaging_s)
+    if line.logged:
+        seconds = (span.stop - span.start) * line.period_s + line.cut_short_s * (span.stop == len(line.time_s))
+        yield within(f"{prefix}.time", cycle.clause, seconds, lowest=mode.seconds - _TIMING_ALLOWANCE_S, unit="s")
+        if cycle.settling_s:
+            judged = slice(min(judged.start, span.start + round(cycle.settling_s / line.period_s)), span.stop)
+    points = judged.stop - judged.start if cycle.judged_by_mean else max(1, round(1 / line.period_s))
+    for name, unit, target, tolerance in (
+        ("speed", "rpm", mode.speed_rpm, mode.speed_tolerance_rpm),
+        ("torque", "Nm", mode.torque_nm, mode.torque_tolerance_nm),
+    ):
+        if target is not None and tolerance is not None:
+            worst = _farthest(_feedback(line, name)[judged], points, target)
+            yield within(f"{prefix}.{name}", cycle.clause, worst, target - tolerance, target + tolerance, unit, name)
+
+
+def _feedback(line: Timeline, name: str) -> Array:
+    if name in line.channels:
+        return line.series(name)
+    if name == "torque" and {"power", "speed"} <= line.channels.keys():
+        with np.errstate(all="ignore"):
+            return np.asarray(line.series("power") / power_kw(line.series("speed"), 1.0))
+    return np.full(len(line.time_s), np.nan)
+
+
+def _farthest(series: Array, points: int, target: float) -> float | None:
+    """Of the means over each `points`, the one farthest from the target."""
+    parts = np.array_split(series, max(1, len(series) // points))
+    means = [float(good.mean()) for part in parts if len(good := part[np.isfinite(part)])]
+    return max(means, key=lambda mean: abs(mean - target), default=None)

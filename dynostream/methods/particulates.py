@@ -1,0 +1,242 @@
+"""Particulate mass from filters and particle number from a counter, by full or partial flow."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from operator import add, mul, sub, truediv
+
+import numpy as np
+
+from dynostream.arrays import Floats
+from dynostream.calculation import optional
+from dynostream.checks import within
+from dynostream.errors import InputError
+from dynostream.formulas import dilution, particulates
+from dynostream.methods.choice import require
+from dynostream.methods.cvs import over_test
+from dynostream.methods.dilute import DiluteExhaust
+from dynostream.methods.raw import RawExhaust
+from dynostream.plan import Outcome, needed
+from dynostream.result import Check
+from dynostream.sampling_tables import Filter, Particulates, Weighed
+from dynostream.topics import Topic
+
+_DIESEL_STOICHIOMETRIC_FACTOR = 13.4
+
+
+def _possible_ratio(formula: Callable[..., Floats]) -> Callable[..., Floats]:
+    """A tunnel dilutes: a ratio under 1 means that its two measurements contradict each other."""
+    return lambda *inputs: np.where(formula(*inputs) >= 1, formula(*inputs), np.nan)
+
+
+class Sampler:
+    """`weight_tolerance` gives, by mode number, how far a mode's share of the sample may be from its weight."""
+
+    def __init__(self, exhaust: RawExhaust | DiluteExhaust, weight_tolerance: Callable[[int], float]) -> None:
+        self.exhaust, self.plan, self._weight_tolerance = exhaust, exhaust.plan, weight_tolerance
+        self.setup = self.plan.test.particulates or Particulates()
+        self.method = self.setup.method or ("full-flow" if isinstance(exhaust, DiluteExhaust) else "flows")
+
+    def add_results(self) -> None:
+        if self.plan.test.particulates:
+            self.plan.clause(Topic.PARTICULATES)
+            self._add_mass()
+        if self.plan.has("pn") or self.plan.test.particle_number:
+            self._add_number()
+
+    def _raw(self) -> RawExhaust:
+        if not isinstance(self.exhaust, RawExhaust):
+            raise InputError(f"particulates.method: {self.method!r} is partial flow, which goes with sampling = 'raw'.")
+        return self.exhaust
+
+    def _constant(self, key: str, unit: str = "kg") -> str:
+        value = needed(getattr(self.setup, key), f"particulates.{key}", f"the method {self.method!r}")
+        return self.plan.given(key, unit, value)
+
+    @cached_property
+    def rate(self) -> str:
+        """The diluted exhaust that the sample stands for, in kg/s."""
+        plan, topic, name = self.plan, Topic.PARTIAL_FLOW, "equivalent_kg_per_s"
+        if self.method == "full-flow":
+            return str(self._dilute().cvs.rate)
+        purpose = f"particulates.method = {self.method!r}"
+        if self.method == "carbon-balance":
+            require(plan, purpose, "fuel_flow", "tunnel_co2", "tunnel_air_co2")
+            if self._raw().fuel.oxygen_pct > 2 or not 12 < self._raw().fuel.hydrogen_pct < 15:
+                raise InputError(f"{purpose} holds for the reference diesel only ({plan.clause(topic)}).")
+            return plan.derive(
+                name, "kg/s", topic,
+                lambda fuel, diluted, air: particulates.equivalent_flow_from_carbon(fuel, diluted / 1e4, air / 1e4),
+                "fuel_flow", "tunnel_co2", "tunnel_air_co2",
+            )  # fmt: skip
+        raw = self._raw()
+        formula: Callable[..., Floats]
+        if self.method == "sample-ratio":
+            formula, inputs = truediv, [self._constant("tunnel_kg"), self._constant("exhaust_sample_kg")]
+        elif self.method == "tracer":
+            require(plan, purpose, "co2", "tunnel_co2", "tunnel_air_co2")
+            formula, inputs = particulates.dilution_ratio_from_tracer, [raw.wet("co2"), "tunnel_co2", "tunnel_air_co2"]
+        elif self.method == "isokinetic":
+            require(plan, purpose, "tunnel_air_flow")
+            inputs = ["tunnel_air_flow", raw.exhaust_flow, self._constant("probe_area_ratio", "")]
+            formula = particulates.dilution_ratio_isokinetic
+        else:
+            require(plan, purpose, "tunnel_flow", "tunnel_air_flow")
+            formula, inputs = particulates.dilution_ratio_from_flows, ["tunnel_flow", "tunnel_air_flow"]
+        ratio = plan.factor(plan.derive("dilution_ratio", "", topic, _possible_ratio(formula), *inputs))
+        return plan.derive(name, "kg/s", topic, mul, raw.exhaust_flow, ratio)
+
+    def _dilute(self) -> DiluteExhaust:
+        if not isinstance(self.exhaust, DiluteExhaust):
+            raise InputError("particulates.method: 'full-flow' goes with sampling = 'dilute'.")
+        return self.exhaust
+
+    @cached_property
+    def total(self) -> str:
+        if self.method == "full-flow":
+            return self._dilute().cvs.whole
+        return self.plan.figure(self.plan.total("equivalent", "kg", Topic.PARTIAL_FLOW, self.rate))
+
+    def _gain(self, key: str, weighed: Filter) -> str | None:
+        """None until both weighings are there."""
+        plan, setup = self.plan, self.setup
+        if weighed.gain_mg is not None:
+            if weighed.before_mg is not None or weighed.after_mg is not None:
+                raise InputError(f"particulates.{key}: give gain_mg or the two weighings, not both.")
+            return plan.given(f"{key}_gain_mg", "mg", weighed.gain_mg)
+        if weighed.before_mg is None or weighed.after_mg is None:
+            return None
+        masses = []
+        for when, value, air in (
+            ("after", weighed.after_mg, setup.balance_after),
+            ("before", weighed.before_mg, setup.balance_before),
+        ):
+            mass = plan.given(f"{key}_{when}_mg", "mg", value)
+            if air and setup.balance_before and setup.balance_after:
+                room = (
+                    plan.given(f"balance_{when}_kpa", "kPa", air.pressure_kpa),
+                    plan.given(f"balance_{when}_k", "K", air.temperature_k),
+                )
+                density = plan.derive(
+                    f"air_{when}_kg_per_m3", "kg/m3", Topic.BUOYANCY, particulates.air_density_kg_per_m3, *room
+                )
+                solids = (self._constant(f"{what}_density_kg_per_m3", "kg/m3") for what in ("weight", "filter"))
+                formula = particulates.buoyancy_corrected
+                mass = plan.derive(f"{key}_{when}_corrected_mg", "mg", Topic.BUOYANCY, formula, mass, density, *solids)
+            masses.append(mass)
+        if key == "filter" and Topic.BUOYANCY in plan.clauses and not (setup.balance_before and setup.balance_after):
+            plan.lacks(
+                "buoyancy", plan.clause(Topic.BUOYANCY), "corrected", "particulates.balance_before and balance_after"
+            )
+        return plan.derive(f"{key}_gain_mg", "mg", Topic.PARTICULATES, sub, *masses)
+
+    def _sample_kg(self) -> Weighed | None:
+        """Without the secondary dilution air."""
+        if self.setup.sample_kg is None:
+            return None
+        through, air = np.asarray(self.setup.sample_kg), np.asarray(self.setup.secondary_air_kg or 0.0)
+        if (
+            air.shape not in ((), through.shape)
+            or (through.ndim and not air.ndim and air)
+            or (through - air <= 0).any()
+            or (air < 0).any()
+        ):
+            raise InputError(
+                "particulates: sample_kg must be positive, with a smaller secondary_air_kg for each value."
+            )
+        return tuple((through - air).tolist()) if through.ndim else float(through - air)
+
+    def _add_mass(self) -> None:
+        plan, setup, topic = self.plan, self.setup, Topic.PARTICULATES
+        filters = {key: weighed for key in ("filter", "backup_filter") if (weighed := getattr(setup, key))}
+        gains, sample_kg = [self._gain(*pair) for pair in filters.items()], self._sample_kg()
+        if self.method != "sample-ratio":
+            _ = self.total  # A channel that is missing should be refused before the test, not after the weighing.
+        if "filter" not in filters or None in gains or sample_kg is None:
+            plan.lacks("particulates", plan.clause(topic), "weighed", "particulates.filter and sample_kg")
+            return
+        gain = str(gains[0]) if len(gains) == 1 else plan.derive("filters_gain_mg", "mg", topic, add, *map(str, gains))
+        first = filters["filter"]
+        filter_per_mode = isinstance(first.gain_mg if first.after_mg is None else first.after_mg, tuple)
+        if filter_per_mode and not isinstance(sample_kg, tuple):
+            raise InputError("particulates.sample_kg: a filter for each mode needs a sample for each mode.")
+        sample = plan.given("net_sample_kg", "kg", sample_kg, "sample_kg less secondary_air_kg")
+        if plan.modal and not filter_per_mode:
+            if isinstance(sample_kg, tuple):
+                each, sample = sample, plan.given("whole_sample_kg", "kg", sum(sample_kg), "the sum over the modes")
+                self._check_weights(each, sample)
+            else:
+                plan.lacks("effective_weight", plan.clause(topic), "as the weights", "a sample_kg for each mode")
+        loading = plan.derive("filter_mg_per_kg", "mg/kg", topic, truediv, gain, sample)
+        loading = self._less_background(loading, filter_per_mode)
+        if setup.counter_sample_kg:
+            loading = plan.derive(
+                "made_up_mg_per_kg", "mg/kg", Topic.PARTICLE_NUMBER,
+                lambda mg, tunnel, drawn: mg * tunnel / (tunnel - drawn),
+                loading, self._constant("tunnel_kg"), self._constant("counter_sample_kg"),
+            )  # fmt: skip
+        if filter_per_mode:
+            rate = plan.derive("pm_mode_g_per_s", "g/s", topic, particulates.mass_g, loading, self.rate)
+            plan.amounts["pm"] = plan.total("pm", "g", topic, rate)
+        else:
+            name, unit = ("pm_g_per_h", "g/h") if plan.modal else ("pm_g", "g")
+            plan.amounts["pm"] = plan.derive(name, unit, topic, particulates.mass_g, loading, self.total)
+
+    def _less_background(self, loading: str, per_mode: bool) -> str:
+        plan, topic = self.plan, Topic.PARTICULATES
+        gain = self._gain("background_filter", self.setup.background_filter or Filter())
+        if gain is None:
+            return loading
+        in_air = plan.derive("background_mg_per_kg", "mg/kg", topic, truediv, gain, self._constant("background_air_kg"))
+        if isinstance(self.exhaust, DiluteExhaust):
+            factor = self.exhaust.dilution_factor
+        elif plan.has("tunnel_co2"):
+            stoichiometric = plan.tabulated("tunnel_stoichiometric_factor", "%", topic, _DIESEL_STOICHIOMETRIC_FACTOR)
+            factor = plan.derive(
+                "tunnel_dilution_factor", "", topic, lambda f_s, ppm: dilution.dilution_factor(f_s, ppm / 1e4),
+                stoichiometric, "tunnel_co2",
+            )  # fmt: skip
+        else:
+            raise InputError("channels: a partial-flow filter's background needs tunnel_co2, for the dilution factor.")
+        share = plan.derive("dilution_air_share", "", topic, lambda factor: 1 - 1 / factor, factor)
+        if not per_mode:
+            share = plan.factor(plan.mean("mean_dilution_air_share", "", topic, share))
+        return plan.derive("net_mg_per_kg", "mg/kg", topic, lambda f, b, share: f - b * share, loading, in_air, share)
+
+    def _check_weights(self, each: str, whole: str) -> None:
+        """One filter weights the modes by how much of each it takes."""
+        plan, topic = self.plan, Topic.PARTICULATES
+        effective = plan.derive(
+            "effective_weight", "", topic, lambda m_i, m, q_i, q_per_h: m_i * q_per_h / (m * q_i * 3600),
+            each, whole, self.rate, self.total,
+        )  # fmt: skip
+
+        def checks(outcome: Outcome) -> Iterator[Check]:
+            for mode, value in zip(
+                plan.modal.modes if plan.modal else (), outcome.values.series(effective), strict=True
+            ):
+                if mode.weight:
+                    off = self._weight_tolerance(mode.number)
+                    yield within(
+                        f"effective_weight.{mode.number}",
+                        plan.clause(topic),
+                        optional(value),
+                        mode.weight - off,
+                        mode.weight + off,
+                    )
+
+        plan.checks.append(checks)
+
+    def _add_number(self) -> None:
+        plan, topic = self.plan, Topic.PARTICLE_NUMBER
+        plan.clause(topic)
+        require(plan, "[particle_number]", "pn")
+        counter = needed(plan.test.particle_number, "particle_number.reduction_factor", "channels.pn")
+        calibration = plan.factor(plan.given("counter_calibration", "", counter.calibration_factor))
+        reduction = plan.factor(plan.given("reduction_factor", "", counter.reduction_factor))
+        inputs = calibration, over_test(plan, topic, "pn"), reduction
+        if plan.modal:
+            rate = plan.derive("pn_per_s", "1/s", topic, particulates.particle_number, self.rate, *inputs)
+            plan.amounts["pn"] = plan.figure(plan.total("pn", "particles", topic, rate))
+        else:
+            number = plan.derive("pn_particles", "particles", topic, particulates.particle_number, self.total, *inputs)
+            plan.amounts["pn"] = plan.figure(number)

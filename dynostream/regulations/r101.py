@@ -1,0 +1,102 @@
+"""UN Regulation 101: CO2 and fuel consumption of a vehicle on a chassis dynamometer."""
+
+from operator import truediv
+
+from dynostream.errors import InputError
+from dynostream.formulas import consumption
+from dynostream.formulas.dilution import AIR_KG_PER_M3
+from dynostream.formulas.nox import humidity_factor_etc_gas
+from dynostream.fuels import Composition, composition, fuel_name, is_analysed
+from dynostream.limits import unrounded
+from dynostream.methods.choice import require
+from dynostream.methods.cvs import Cvs
+from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
+from dynostream.methods.drift import check_drift
+from dynostream.methods.nox import NoxCorrection
+from dynostream.methods.raw import UValues
+from dynostream.plan import Plan, needed
+from dynostream.regulations import harmonised
+from dynostream.testfile import TestFile
+from dynostream.topics import Topic
+
+_MASSES = "R101 Annex 5, 1.4.3"
+_CLAUSES = {
+    **dict.fromkeys((Topic.CVS, Topic.MASS_DILUTE, Topic.BACKGROUND, Topic.WET_DILUTE, Topic.SPECIFIC), _MASSES),
+    **dict.fromkeys((Topic.HUMIDITY, Topic.NOX, Topic.DRIFT_CHECK), "R83 Annex 4"),
+    Topic.DILUTION_FACTOR: "R101 Annex 5, 1.4.3.3",
+    Topic.CONSUMPTION: "R101 Annex 5, 1.5.2",
+}
+# H/C (5.2.4), the density of that hydrocarbon in kg/m3, and F_S.
+_FUELS = {
+    "petrol": (1.85, 0.619, 13.4),
+    "diesel": (1.86, 0.619, 13.4),
+    "lpg": (2.525, 0.649, 11.9),
+    "natural-gas": (4.0, 0.714, 9.5),
+}
+_KG_PER_M3 = {"co": 1.25, "co2": 1.964, "nox": 2.05}
+
+
+def begin(test: TestFile) -> Plan:
+    """The driving cycle is not judged, so any name serves for it."""
+    return Plan(test, _CLAUSES, duration_s=test.test.duration_s)
+
+
+def complete(plan: Plan) -> None:
+    test, name = plan.test, fuel_name(plan.test)
+    if name not in _FUELS:
+        raise InputError(f"fuel.name: R101, 5.2.4 covers {', '.join(_FUELS)}, not {name}.")
+    if test.test.sampling != "dilute":
+        raise InputError(f"test.sampling: {_MASSES} takes the gases from diluted exhaust. Write 'dilute'.")
+    if test.limits.standard:
+        raise InputError("limits.standard: R101 sets no limits. Give a lab's own, in g/km, in limits.own.")
+    if test.test.work_kwh or test.test.schedule:
+        raise InputError("test: a chassis test takes neither work_kwh nor a schedule.")
+    harmonised.set_limits(plan, [], unrounded, "g/km")
+    alpha, hydrocarbon, factor = _FUELS[name]
+    densities = _KG_PER_M3 | {"thc": hydrocarbon}
+    u = UValues({gas: density / AIR_KG_PER_M3 / 1000 for gas, density in densities.items()}, _MASSES)
+    fuel = composition(test, Composition.of_formula(alpha))
+    exhaust = DiluteExhaust(plan, fuel, DiluteRules(u, stoichiometric_factor(factor)), Cvs(plan))
+    exhaust.add_masses(NoxCorrection(humidity_factor_etc_gas))  # R83's k_H is the same formula.
+    plan.work = _distance(plan)
+    for gas, mass in plan.amounts.items():
+        step = plan.derive(f"{gas}_g_per_km", "g/km", Topic.SPECIFIC, truediv, mass, plan.work)
+        plan.specific[gas] = plan.final[gas] = step
+    check_drift(plan)
+    _consumption(exhaust, name)
+
+
+def _distance(plan: Plan) -> str:
+    if plan.test.test.distance_km:
+        return plan.figure(plan.given("distance_km", "km", plan.test.test.distance_km))
+    require(plan, "a test without test.distance_km", "vehicle_speed")
+    return plan.figure(
+        plan.integral("distance_km", "km", Topic.SPECIFIC, lambda km_per_h: km_per_h / 3600, "vehicle_speed")
+    )
+
+
+def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
+    plan, topic, test = exhaust.plan, Topic.CONSUMPTION, exhaust.plan.test
+    if test.methods.lpg_correction and (fuel != "lpg" or not is_analysed(test)):
+        raise InputError("methods.lpg_correction needs the fuel 'lpg', and its fuel.hydrogen_per_carbon.")
+    more = []
+    if fuel in ("petrol", "diesel"):
+        density = needed(test.fuel.density_kg_per_l, "fuel.density_kg_per_l", "the consumption")
+        more = [plan.factor(plan.given("fuel_kg_per_l", "kg/l", density))]
+    elif test.methods.lpg_correction:
+        more = [
+            plan.factor(
+                plan.derive("lpg_correction", "", topic, consumption.lpg_correction, exhaust.per_carbon("hydrogen"))
+            )
+        ]
+    if absent := [gas for gas in ("thc", "co", "co2") if gas not in plan.specific]:
+        plan.lacks("consumption", plan.clause(topic), "all of the carbon measured", " and ".join(absent))
+        return
+    carbon = [plan.specific[gas] for gas in ("thc", "co", "co2")]
+    if fuel == "natural-gas":
+        plan.figure(
+            plan.derive("fuel_m3_per_100_km", "m3/100 km", topic, consumption.natural_gas_m3_per_100_km, *carbon)
+        )
+    else:
+        formula = getattr(consumption, f"{fuel}_l_per_100_km")
+        plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", topic, formula, *carbon, *more))

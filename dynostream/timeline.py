@@ -1,0 +1,132 @@
+"""A test's channels on its time grid, and their means in each mode."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynostream import alignment
+from dynostream.arrays import SECOND_NS, Array, Floats, Times, stretches
+from dynostream.channels import CHANNELS
+from dynostream.cycles.modal import ModalCycle
+from dynostream.errors import InputError
+from dynostream.recording import Recording, Samples
+from dynostream.result import Readings
+from dynostream.testfile import TestFile
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`channels` holds a value for each of `time_s`, counted from the test's start, or else a constant.
+
+    A test that is not `logged` has totals only, or a row for each mode.
+    """
+
+    channels: dict[str, Floats]
+    time_s: Array
+    period_s: float
+    duration_s: float
+    logged: bool
+    readings: dict[str, Readings] = field(default_factory=dict)
+    modes: Mapping[int, slice] = field(default_factory=dict)
+    cut_short_s: float = 0.0  # how much earlier than its data the test ends, because of the longest delay
+    source_periods_s: Mapping[str, float] = field(default_factory=dict)  # by channel
+
+    def series(self, name: str) -> Array:
+        return np.broadcast_to(self.channels[name], len(self.time_s))
+
+    def last(self, mode: int, seconds: float) -> slice:
+        """The mode's last `seconds`; empty for a mode that was not run."""
+        span = self.modes.get(mode, slice(0, 0))
+        return slice(max(span.start, span.stop - max(1, round(seconds / self.period_s))), span.stop)
+
+    def mode_means(self, cycle: ModalCycle) -> tuple[dict[str, Floats], dict[str, Array]]:
+        """Each channel's mean over each mode's averaging time, and the share of that time that it covers."""
+        means, coverage = dict(self.channels), {}
+        spans = [self.last(mode.number, cycle.averaging_s) for mode in cycle.modes]
+        for name, series in self.channels.items():
+            if isinstance(series, np.ndarray):
+                good = [series[span][~np.isnan(series[span])] for span in spans]
+                means[name] = np.array([part.mean() if len(part) else np.nan for part in good])
+                coverage[name] = np.array([len(g) / max(1, s.stop - s.start) for g, s in zip(good, spans, strict=True)])
+        return means, coverage
+
+
+def timeline(test: TestFile, recording: Recording, duration_s: float | None, cycle: ModalCycle | None) -> Timeline:
+    channels: dict[str, Floats] = dict(alignment.constants(test))
+    if not recording.sources and not test.measured():
+        return Timeline(channels, np.zeros(1), duration_s or np.nan, duration_s or 0.0, logged=False)
+    for signal in alignment.signals(test):
+        if signal.source not in recording.sources:
+            raise InputError(f"channels.{signal.name}: the recording has no source {signal.source!r}.")
+    if test.test.row_per_mode:
+        return _rows(test, recording, channels, cycle)
+
+    open_ended = duration_s is None and recording.end_ns is None
+    recording = alignment.bounded(test, recording, duration_s)
+    start_ns, end_ns = recording.start_ns, recording.end_ns
+    assert start_ns is not None and end_ns is not None
+    grid_ns, period_ns = alignment.grid(recording.sources, start_ns, end_ns)
+    readings, signals = {}, {signal.name: signal for signal in alignment.signals(test)}
+    for name, signal in signals.items():
+        readings[name] = _readings(test, signal, recording.sources[signal.source])
+        channels[name] = signal.read(recording.sources[signal.source], grid_ns, start_ns)
+    time_s, modes = (grid_ns - start_ns) / SECOND_NS, {}
+    if cycle and "mode" in signals and not test.modes:
+        modes = _modes_by_channel(signals["mode"], recording.sources[signals["mode"].source], grid_ns, cycle)
+    elif cycle:
+        modes = _modes_by_events(test, time_s)
+    delay_s = max([0.0, *(channel.delay_s for channel in test.measured().values())])
+    length_s = (end_ns - start_ns) / SECOND_NS
+    periods_s = {name: recording.sources[signal.source].period_ns / SECOND_NS for name, signal in signals.items()}
+    period_s = period_ns / SECOND_NS
+    return Timeline(channels, time_s, period_s, length_s, True, readings, modes, delay_s * open_ended, periods_s)
+
+
+def _readings(test: TestFile, signal: alignment.Signal, samples: Samples) -> Readings:
+    column = samples.column(signal.name)
+    present, good = signal.present(column), int(signal.good(column).sum())
+    if present.any() and not good:
+        cause = CHANNELS[signal.name].wrong_unit(float(column[present][0]), test.channels[signal.name].unit)
+        raise InputError(f"channels.{signal.name}: no reading is possible. {cause}")
+    return Readings(len(column), missing=int((~present).sum()), impossible=int(present.sum()) - good)
+
+
+def _rows(test: TestFile, recording: Recording, channels: dict[str, Floats], cycle: ModalCycle | None) -> Timeline:
+    signals = alignment.signals(test)
+    if cycle is None or "mode" not in test.measured() or len({signal.source for signal in signals}) > 1:
+        raise InputError("test.row_per_mode needs a modal cycle, and one data file with a column for channels.mode.")
+    samples, readings = recording.sources[signals[0].source], {}
+    for signal in signals:
+        column = samples.column(signal.name)
+        readings[signal.name] = _readings(test, signal, samples)
+        channels[signal.name] = np.where(signal.good(column), signal.unit.convert(column), np.nan)
+    numbers = np.asarray(channels["mode"]).tolist()
+    for number in numbers:
+        if number not in cycle.numbers or numbers.count(number) > 1:
+            raise InputError(f"channels.mode: found mode {number:g}; expected each of 1 to {len(cycle.modes)} once.")
+    modes = {int(number): slice(row, row + 1) for row, number in enumerate(numbers)}
+    # A row is a mean already, and an endless period makes it the whole of any averaging time.
+    return Timeline(channels, np.zeros(len(numbers)), np.inf, 0.0, False, readings, modes)
+
+
+def _modes_by_channel(
+    signal: alignment.Signal, samples: Samples, grid_ns: Times, cycle: ModalCycle
+) -> dict[int, slice]:
+    """A mode number holds until the next one is logged. Of a mode that was repeated, the last run counts."""
+    good = signal.good(samples.column("mode"))
+    held = np.concatenate(([np.nan], samples.column("mode")[good]))
+    numbers = held[np.searchsorted(samples.time_ns[good], grid_ns + signal.delay_ns, "right")]
+    runs = {number: stretches(numbers == number) for number in cycle.numbers}
+    return {number: slice(*found[-1]) for number, found in runs.items() if found}
+
+
+def _modes_by_events(test: TestFile, time_s: Array) -> dict[int, slice]:
+    starts = [times.start_s for times in test.modes.values()]
+    modes = {}
+    for number, times in test.modes.items():
+        end_s = min([times.end_s or np.inf, *(start for start in starts if start > times.start_s)])
+        first, past = np.searchsorted(time_s, (times.start_s - 1e-9, end_s - 1e-9)).tolist()
+        if first < past:
+            modes[int(number)] = slice(first, past)
+    return modes

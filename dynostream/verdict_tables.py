@@ -1,0 +1,73 @@
+"""The test file's tables that lead from a test's own result to its verdict."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from dynostream.schema import Positive, Table
+
+Kind = Literal["multiplicative", "additive"]
+
+
+class Validation(Table, frozen=True):
+    shift_s: Annotated[float, Meta(ge=-60, le=60)] | None = None
+    omit: Literal["torque", "speed", "none"] = "torque"
+    early_gas_tolerances: bool = False
+
+
+class ModeTimes(Table, frozen=True):
+    """Seconds from the test's start. A mode without an end lasts until the next one starts."""
+
+    start_s: Annotated[float, Meta(ge=0)]
+    end_s: Positive | None = None
+
+
+class Limits(Table, frozen=True):
+    """An `own` limit may be text, so that "0.40" keeps its two decimals for rounding."""
+
+    standard: str | None = None
+    category: str | None = None
+    alternative: bool = False
+    gas_energy_ratio: Annotated[float, Meta(ge=0, le=1)] = 1.0
+    own: dict[str, Positive | str] = {}
+
+
+class OtherTest(Table, frozen=True):
+    """What this test needs of another. `amounts` are in g, or particles for `pn`."""
+
+    id: str = ""
+    valid: bool = True
+    work_kwh: Annotated[float, Meta(ge=0)] | None = None
+    amounts: dict[str, float] = {}
+    per_kwh: dict[str, float] = {}
+
+
+class Regeneration(Table, frozen=True):
+    """The factors, or the mean results `without` and `during` regeneration from which they follow."""
+
+    occurred: bool
+    kind: Kind = "multiplicative"
+    factors: dict[str, float] = {}
+    tests_without: Positive | None = None
+    tests_during: Positive | None = None
+    without: dict[str, Positive] = {}
+    during: dict[str, Positive] = {}
+
+
+class Deterioration(Table, frozen=True):
+    kind: Kind = "multiplicative"
+    factors: dict[str, float] = {}
+    assigned: bool = False
+    stabilised: dict[str, Positive] = {}
+    aged: dict[str, Positive] = {}
+    before_catalyst: dict[str, Positive] = {}
+    converted: dict[str, Annotated[float, Meta(ge=0)]] = {}
+    durability_category: Literal[1, 2, 3] | None = None
+
+
+class FuelRatios(Table, frozen=True):
+    """`others` are tests of the same engine on other fuels, by the fuel's number; `factors` convert this result."""
+
+    fuel: Literal[1, 2, 3] | None = None
+    others: dict[str, OtherTest] = {}
+    factors: dict[str, Positive] = {}
