@@ -85,7 +85,11 @@ _HEATED = Quantity(_TEMPERATURE, 233.15, 523.15)
 _PER_MINUTE = _units(("rpm 1/min min-1 r/min U/min tr/min", 1), ("rad/s", 9.549296585513721))
 _AIR_TEMPERATURE = Quantity(_TEMPERATURE, 213.15, 373.15)
 
-TIME = Quantity(_units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("ns", 1e-9), ("min", 60), ("h", 3600)), -4e9, 4e9)
+TIME = Quantity(
+    _units(("s sec", 1), ("ms", 1e-3), ("us µs", 1e-6), ("ns", 1e-9), ("min", 60), ("h", 3600), ("d", 86_400)),
+    -4e9,
+    4e9,
+)
 
 GASES: Mapping[str, Quantity] = {
     "nox": _GAS,

@@ -12,7 +12,7 @@ from dynostream.errors import InputError, located, suggestion
 from dynostream.files.dates import Dates, Timeline, local_timeline
 from dynostream.files.names import check_unit, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, read_numbers
-from dynostream.files.times import Logged, in_nanoseconds, in_time_order, read_times
+from dynostream.files.times import Logged, in_time_order, numbered_times, read_times
 from dynostream.testfile import Channel, SourceFile
 
 NO_TIME = 'the time column is not named. Add it, as in time = { column = "t", unit = "s" }.'
@@ -55,7 +55,7 @@ class Series:
             check_unit(self.unit or name_and_unit(self.name)[1], "time", unit)
             # A single-precision 0.1 stands for 0.1, not for 0.10000000149.
             numbers = values.astype(str).astype(float) if values.dtype == np.float32 else self.numbers()
-            return Timeline(in_nanoseconds(numbers, unit))
+            return numbered_times(numbers, unit, dates)
         for row in np.flatnonzero(np.isnat(values)):
             raise CellError(int(row), "the time is missing.")
         time_ns = values.astype(f"{values.dtype.kind}8[ns]").astype(np.int64)

@@ -8,10 +8,11 @@ import numpy as np
 from dynostream.arrays import SECOND_NS, Array, Times
 from dynostream.channels import TIME
 from dynostream.errors import InputError
-from dynostream.files.dates import DAY_NS, UNSTATED, Axis, Dates, Timeline, is_moment, read_moments
+from dynostream.files.dates import DAY_NS, UNSTATED, Axis, Dates, Timeline, is_moment, local_timeline, read_moments
 from dynostream.files.numbers import CellError, read_numbers
 from dynostream.recording import Samples
 
+_SPREADSHEET_1970_D = 25_569
 _YEAR_2001_NS = 10**9 * SECOND_NS
 _FORMS: Mapping[Axis, str] = {
     "seconds": "a number",
@@ -37,7 +38,24 @@ def read_times(cells: Sequence[str], decimal: str, unit: str, dates: Dates = UNS
     except CellError as error:
         cause = f"is not a number of {unit}, a time of day or a date with its time."
         raise CellError(error.index, f"{cells[error.index]!r:.60} {cause}") from None
-    return Timeline(in_nanoseconds(numbers, unit))
+    return numbered_times(numbers, unit, dates)
+
+
+def numbered_times(numbers: Array, unit: str, dates: Dates) -> Timeline:
+    """A spreadsheet keeps a date as the days since 1899, and a clock time as a part of a day."""
+    if TIME.unit_named(unit) == TIME.units["d"]:
+        dated = bool(len(numbers)) and numbers[0] > _SPREADSHEET_1970_D
+        time_ns = in_nanoseconds(np.round((numbers - dated * _SPREADSHEET_1970_D) * 86_400, 3), "s")
+        return local_timeline(time_ns, dates.zone) if dated else Timeline(time_ns, "clock")
+    time_ns = in_nanoseconds(numbers, unit)
+    if TIME.unit_named(unit) == TIME.units["s"] and len(numbers) > 1:
+        step, span = np.median(np.diff(numbers)), np.ptp(numbers)
+        if 0 < step < 9e-4 and span <= 7:
+            raise InputError(
+                f"the times rise by {step:.3g} a row and by {span:.3g} in all, as a spreadsheet's days do. "
+                'If they are days, give the time unit = "d".'
+            )
+    return Timeline(time_ns)
 
 
 def in_nanoseconds(numbers: Array, unit: str) -> Times:

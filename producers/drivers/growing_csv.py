@@ -93,8 +93,13 @@ class FileClock:
 
     def __init__(self) -> None:
         self._delays: deque[tuple[float, float]] = deque()
+        self._jumps: deque[float] = deque([-math.inf] * 3, maxlen=3)
         self._offset_s = 0.0
         self._looked_at = self._last_s = self._placed_s = -math.inf
+
+    def keeps_pace(self, now: float) -> bool:
+        """A time in the wrong unit has to be put right again and again."""
+        return self._jumps[0] < now - 60
 
     def place(self, times_s: Sequence[float], now: float) -> list[float | None]:
         """None for a row that does not come after those before it."""
@@ -121,6 +126,8 @@ class FileClock:
         error_s = min(delay for _, delay in self._delays) - self._offset_s
         most_s = _SLEW * min(1.0, now - self._looked_at)
         jump = len(self._delays) == 1 or abs(error_s) > _JUMP_S
+        if abs(error_s) > _JUMP_S and len(self._delays) > 1:
+            self._jumps.append(now)
         self._offset_s += error_s if jump else max(-most_s, min(most_s, error_s))
 
 
@@ -159,6 +166,8 @@ class CsvDriver:
         if None in placed and now > self._warned_at + 60:
             self._warned_at = now
             log.warning("%s: %d rows are left out, as their time does not rise.", self._name, placed.count(None))
+        if not self._clock.keeps_pace(now):
+            raise InputError("the file's time does not keep pace with the clock. Check the unit of the device's time.")
         return [Sample(values, now - at) for at, (_, values) in zip(placed, rows, strict=True) if at is not None]
 
     def _new_rows(self, file: Growing) -> list[Row]:

@@ -60,6 +60,15 @@ def test_what_is_ambiguous_is_refused_with_its_cause(tmp_path, times, options, m
         seconds(tmp_path, times, **options)
 
 
+@pytest.mark.parametrize("day", [0, 46400])
+def test_a_spreadsheets_days_do_not_pass_for_seconds(tmp_path, day):
+    log = "t,NOx\n" + "".join(f"{day + (28_800 + second) / 86_400:.10f},500\n" for second in range(3))
+    with pytest.raises(InputError, match='unit = "d"'):
+        load_test(write_case(tmp_path, log))
+    loaded = load_test(write_case(tmp_path, log, tables(channels={"time": column("d", name="t")})))
+    assert loaded[1].sources["main"].time_ns.tolist() == [0, SECOND, 2 * SECOND]
+
+
 def test_the_test_file_settles_the_order_and_the_zone(tmp_path):
     assert seconds(tmp_path, "01/03/2026 23:59:59|01/04/2026 00:00:00", date_order="mdy") == [0, 1]
     assert seconds(tmp_path, "2026-03-29 01:59:59|2026-03-29 03:00:00", time_zone="Europe/Berlin") == [0, 1]

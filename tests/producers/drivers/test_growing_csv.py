@@ -89,6 +89,14 @@ def test_a_writer_whose_clock_is_slow_does_not_drift_away():
     assert placed == approx(range(3600), abs=0.02)
 
 
+@pytest.mark.parametrize(("pace", "kept"), [(1, True), (1000, False), (1 / 60, False), (1 / 86_400, False)])
+def test_a_time_in_the_wrong_unit_is_noticed(pace, kept):
+    clock = FileClock()
+    for now in range(30):
+        clock.place([pace * now], float(now))
+    assert clock.keeps_pace(30) == kept
+
+
 def test_a_file_that_is_not_there_yet_is_waited_for(tmp_path):
     device = {"driver": "csv", "path": "log.csv", "time": {"column": "t", "unit": "s"}}
     with polled(tmp_path, device, nox=NOX | {"column": "NOx"}) as poller:
