@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from controlroom.commands import cycle, demo, evaluate, files, produce, replay, services
+from controlroom.commands import check, cycle, demo, evaluate, files, produce, replay, services
 from dynostream.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(evaluate.evaluate)
 app.command()(cycle.cycle)
+app.command()(check.check)
 app.command()(files.inspect)
 app.command()(files.init)
 app.command()(replay.replay)

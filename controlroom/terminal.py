@@ -51,7 +51,7 @@ def table(*headers: str) -> Table:
     return Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
 
 
-def _outcome(passed: bool | None, if_open: str) -> Text:
+def outcome_text(passed: bool | None, if_open: str) -> Text:
     return (
         Text(if_open, "yellow") if passed is None else Text("passed", "green") if passed else Text("FAILED", "bold red")
     )
@@ -96,7 +96,7 @@ def print_result(result: Result) -> None:
         figures.add_row(found.name, figure(found.value), found.unit, found.clause)
     limits = table("Limited", ">Result", ">Limit", "Unit", "Outcome", "Clause")
     for limit in result.limits:
-        outcome = _outcome(limit.passed, "not measured")
+        outcome = outcome_text(limit.passed, "not measured")
         reported = "-" if limit.reported is None else f"{limit.reported:.6g}"
         limits.add_row(label(limit.name), reported, f"{limit.limit:g}", limit.unit, outcome, limit.clause)
     factors = table("Factor", ">Mean", ">Lowest", ">Highest", "Method", "Clause")
@@ -105,7 +105,7 @@ def print_result(result: Result) -> None:
         factors.add_row(name, figure(f.mean, 4), *spread, f.method, f.clause)
     checks = table("Check", ">Value", "Allowed", "Outcome", "Clause")
     for check in result.checks:
-        outcome = _outcome(check.passed, f"not checked: lacks {check.lacks}")
+        outcome = outcome_text(check.passed, f"not checked: lacks {check.lacks}")
         checks.add_row(check.name, figure(check.value, 4), check.allowed, outcome, check.clause)
     for part in (_modes(result), figures, factors, checks, _pollutants(result), limits):
         if part.row_count:

@@ -11,7 +11,9 @@ import numpy as np
 from dynostream.errors import InputError, located
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
 from dynostream.files.text import read_text
+from dynostream.instruments.tables import KINDS, Instruments
 from dynostream.result import Result
+from dynostream.schema import parse, read_toml
 
 _CURVES = ("full_load", "motoring", "auxiliaries_kw")
 
@@ -29,6 +31,20 @@ def with_curves(tables: Mapping[str, object], folder: Path) -> dict[str, object]
             with located(f"{name}.{key}"):
                 table[key] = read_points(_path(folder, table[key]), columns)
     return made
+
+
+def with_checks(tables: Mapping[str, object], folder: Path) -> dict[str, object]:
+    """`tables` with a check file's content in place of `instruments.file`."""
+    table = tables.get("instruments")
+    if not isinstance(table, dict) or not isinstance(table.get("file"), str):
+        return dict(tables)
+    path = _path(folder, table["file"])
+    with located(f"instruments.file: {path}"):
+        read = read_toml(path)
+        parse(read, Instruments)
+        for kind in sorted(read.keys() & table.keys() & set(KINDS)):
+            raise InputError(f"[[{kind}]] is in the test file too. Keep such checks in one place.")
+    return {**tables, "instruments": read | {key: value for key, value in table.items() if key != "file"}}
 
 
 def with_other_tests(

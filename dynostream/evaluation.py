@@ -11,10 +11,23 @@ from dynostream.arrays import Array, Mask, stretches
 from dynostream.calculation import Values, optional
 from dynostream.checks import within
 from dynostream.errors import InputError
+from dynostream.instruments import standing
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.recording import Recording
 from dynostream.regulations import plan_test
-from dynostream.result import Check, Factor, Figure, Gap, Identity, Judgement, ModeResult, Pollutant, Result, Verdict
+from dynostream.result import (
+    Check,
+    Factor,
+    Figure,
+    Gap,
+    Identity,
+    InstrumentCheck,
+    Judgement,
+    ModeResult,
+    Pollutant,
+    Result,
+    Verdict,
+)
 from dynostream.testfile import TestFile
 from dynostream.timeline import timeline
 
@@ -78,6 +91,7 @@ def evaluate(test: TestFile, recording: Recording) -> Result:
         gaps=tuple(_gaps(evaluation)),
         checks=checks,
         limits=limits,
+        instruments=tuple(found for found in findings if isinstance(found, InstrumentCheck)),
         notes=tuple(dict.fromkeys(found for found in findings if isinstance(found, str))),
         verdict=_verdict(checks, limits),
     )
@@ -85,7 +99,7 @@ def evaluate(test: TestFile, recording: Recording) -> Result:
     return msgspec.json.decode(msgspec.json.encode(result, enc_hook=lambda number: number.item()), type=Result)
 
 
-def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding]:
+def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding | InstrumentCheck]:
     plan, outcome = evaluation.plan, evaluation.outcome
     rule, least = "dynostream: test.min_coverage_pct", plan.test.test.min_coverage_pct
     covered = (
@@ -107,6 +121,7 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding]
         yield limit.judge(outcome.values.number(plan.final.get(limit.name)))
     for make in plan.checks:
         yield from make(outcome)
+    yield from standing.findings(plan.test.instruments)
     if early_s := outcome.timeline.cut_short_s:
         yield f"The test ends {early_s:g} s before its data does, because of the longest delay."
 

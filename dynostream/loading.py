@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from dynostream.attachments import with_curves, with_other_tests
+from dynostream.attachments import with_checks, with_curves, with_other_tests
 from dynostream.errors import InputError, located, suggestion
 from dynostream.evaluation import evaluate
 from dynostream.files.formats import read_data
@@ -34,7 +34,7 @@ def standing_alone(tables: Mapping[str, object], folder: Path, named_by: tuple[P
         with located(other):
             return evaluate(*loaded)
 
-    return with_other_tests(with_curves(tables, folder), folder, evaluate_file)
+    return with_other_tests(with_checks(with_curves(tables, folder), folder), folder, evaluate_file)
 
 
 def _load(path: Path, data: str | PathLike[str] | None, named_by: tuple[Path, ...]) -> tuple[TestFile, Recording]:

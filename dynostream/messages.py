@@ -120,7 +120,14 @@ class Stop(Event, frozen=True, tag="stop"):
     broken_off: Reason | None = None
 
 
-Input = Frame | Start | Entry | Stop
+class Checked(msgspec.Struct, frozen=True, tag="checked"):
+    """A cell's instrument checks, as the tables of a check file. They hold for the tests that start after it."""
+
+    cell: Id
+    tables: dict[str, object]
+
+
+Input = Frame | Start | Entry | Stop | Checked
 
 
 class Publisher(Protocol):
@@ -134,7 +141,7 @@ class Publisher(Protocol):
 _VERSION = bytes([MESSAGE_FORMAT])
 _ENCODER = msgspec.msgpack.Encoder()
 _FRAMES = msgspec.msgpack.Decoder(Frame)
-_EVENTS = msgspec.msgpack.Decoder(Start | Entry | Stop)
+_EVENTS = msgspec.msgpack.Decoder(Start | Entry | Stop | Checked)
 
 
 def encode(message: msgspec.Struct) -> bytes:

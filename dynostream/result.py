@@ -1,5 +1,6 @@
 """The result of a test. `dynostream evaluate --json` prints these structs as they stand."""
 
+import datetime
 from typing import Literal
 
 import msgspec
@@ -86,6 +87,17 @@ class Check(msgspec.Struct, frozen=True, omit_defaults=True):
     lacks: str | None = None
 
 
+class InstrumentCheck(msgspec.Struct, frozen=True):
+    """One check of an instrument. `due` is the last day that it covers, where an interval is set."""
+
+    kind: str
+    instrument: str
+    date: datetime.date
+    due: datetime.date | None
+    values: tuple[Check, ...]
+    passed: bool
+
+
 class Gap(msgspec.Struct, frozen=True):
     """A stretch without a value, in seconds from the test's start."""
 
@@ -117,6 +129,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     gaps: tuple[Gap, ...]
     checks: tuple[Check, ...]
     limits: tuple[Judgement, ...] = ()
+    instruments: tuple[InstrumentCheck, ...] = ()
     notes: tuple[str, ...]
     verdict: Verdict
 

@@ -9,6 +9,8 @@ from msgspec import Meta
 from dynostream import schema
 from dynostream.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.errors import InputError, located, suggestion
+from dynostream.instruments.standing import judged
+from dynostream.instruments.tables import Instruments
 from dynostream.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
 from dynostream.schema import Id as Id
 from dynostream.schema import Percent
@@ -20,7 +22,7 @@ MAIN_SOURCE = "main"
 LONGEST_TEST_S = 7 * 24 * 3600
 ENTERED_LATER = (
     "drift", "modes", "bags", "dilution", "particulates", "smoke", "cold_start", "regeneration", "deterioration",
-    "fuel_ratios",
+    "fuel_ratios", "instruments",
 )  # fmt: skip
 
 Points = tuple[tuple[Positive, float], ...]  # a quantity over engine speed
@@ -188,6 +190,7 @@ class TestFile(Table, frozen=True):
     regeneration: Regeneration | None = None
     deterioration: Deterioration | None = None
     fuel_ratios: FuelRatios = FuelRatios()
+    instruments: Instruments = Instruments()
 
     def gas_unit(self, gas: str) -> str | None:
         """The unit of a gas's analyser: that of its channel, or else of its sample bag."""
@@ -223,6 +226,10 @@ def parse_test(tables: object) -> TestFile:
     for name, drift in test.drift.items():
         with located(f"drift.{name}"):
             _check_drift(name, drift, test)
+    with located("instruments"):
+        judged(test.instruments)
+        if test.instruments.cell not in (None, test.test.cell):
+            raise InputError(f"these checks are those of {test.instruments.cell}, not of {test.test.cell}.")
     return test
 
 

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dynostream.errors import InputError, ServiceError
-from dynostream.messages import Entry, Frame, Input, Publisher, Start, Stop, decode, encode
+from dynostream.messages import Checked, Entry, Frame, Input, Publisher, Start, Stop, decode, encode
 from dynostream.settings import Settings
+from streams import checks
 from streams.frames import joined, no_samples
 from streams.journal import Journal
 from streams.outputs import DeadLetter, Output
@@ -80,6 +81,9 @@ class Partition:
         if isinstance(message, Frame):
             self._cells[cell].take(logged.offset, message, logged.value)
             return cell
+        if isinstance(message, Checked):
+            checks.keep(self._records, message, self._log_id, logged.offset)
+            return cell
         # An event may be about a record that an earlier message in this batch is about to write.
         self._carry_out(cell)
         if not (isinstance(message, Start) and self._is_recorded(message, logged.offset)):
@@ -126,7 +130,8 @@ class Partition:
                 if isinstance(message, Frame):
                     frames[message.source].append(message)
             sources = {name: joined(no_samples(period), frames[name]) for name, period in start.periods_ns.items()}
-            entries = tuple(message for message in rest if isinstance(message, Entry))
+            reported = checks.entry_for(self._records, start, self._log_id, seal.start_offset)
+            entries = (*reported, *(message for message in rest if isinstance(message, Entry)))
             origin = Origin(self._log_id, seal.start_offset, seal.offset)
             record.seal(Events(origin=origin, start=start, entries=entries, stop=seal.stop), sources)
         self._sealed.append((cell, seal.start_offset))
@@ -143,7 +148,9 @@ class Partition:
                 self._journal.remove(cell, start_offset)
                 continue
             for count, (at, encoded) in enumerate(entries, 1):
-                processor.take(at, decode(encoded), encoded)
+                message = decode(encoded)
+                assert not isinstance(message, Checked)
+                processor.take(at, message, encoded)
                 if count % 2000 == 0:
                     processor.collect()
             processor.collect()  # All of this was delivered before the offset was committed.

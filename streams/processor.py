@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.errors import InputError, located
-from dynostream.messages import Entry, Event, Frame, Input, Start, Stop
+from dynostream.messages import Entry, Event, Frame, Start, Stop
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
 from streams.outputs import CellWarning, Recap, Started, Windows
@@ -78,7 +78,7 @@ class CellProcessor:
         self._open: _OpenTest | None = None
         self._effects: list[Effect] = []
 
-    def take(self, offset: int, message: Input, encoded: bytes) -> None:
+    def take(self, offset: int, message: Frame | Start | Entry | Stop, encoded: bytes) -> None:
         """Raises InputError, and changes nothing, for a message that cannot be used."""
         current = self._open
         if isinstance(message, Frame):

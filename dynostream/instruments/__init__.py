@@ -1,0 +1,1 @@
+"""The checks that a lab makes on its instruments."""
