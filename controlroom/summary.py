@@ -43,15 +43,19 @@ def evaluate_all(files: Sequence[Path]) -> list[Evaluated]:
 
 
 def _figures(result: Result) -> dict[str, float | None]:
-    """Every number at the top of a result and of each pollutant, as `work_kwh` and `nox_g_per_kwh`."""
+    """A result's numbers, under names such as `work_kwh` and `nox_g_per_kwh`."""
     fields = {name: value for name, value in msgspec.structs.asdict(result).items() if name != "format"}
     for name, pollutant in result.pollutants.items():
         fields |= {f"{name}_{key}": value for key, value in msgspec.structs.asdict(pollutant).items()}
+    fields |= {name: found.value for name, found in result.figures.items() if name not in fields}
     return {name: value for name, value in fields.items() if isinstance(value, float)}
 
 
 def _failed(result: Result) -> str:
-    return " ".join(check.name for check in result.checks if check.passed is False)
+    return " ".join(
+        [check.name for check in result.checks if check.passed is False]
+        + [f"limit.{limit.name}" for limit in result.limits if limit.passed is False]
+    )
 
 
 def print_summary(done: Sequence[Evaluated]) -> None:
@@ -63,13 +67,19 @@ def print_summary(done: Sequence[Evaluated]) -> None:
                 headers |= {key: f"{label(name)}\n{unit}"} if key in found else {}
     shown = table("Test", "Cell", "Cycle", *(f">{header}" for header in headers.values()), "Verdict")
     for test, found in zip(done, figures, strict=True):
-        cells = [figure(found.get(key), 4) for key in headers]
+        # The figure that is judged has a cold run, regeneration or deterioration worked in.
+        finals = [found.get(key.replace("_g_per_kwh", "_final_g_per_kwh"), found.get(key)) for key in headers]
+        cells = [figure(value, 4) for value in finals]
         if result := test.result:
             verdict = Text.assemble(verdict_text(result.verdict), f" {_failed(result)}".rstrip())
             shown.add_row(result.test.id, result.test.cell, result.test.cycle, *cells, verdict)
         else:
             shown.add_row(str(test.file), "", "", *cells, Text("refused", "bold red"))
-    console().print(shown)
+    out = console()
+    out.width = max(
+        out.width, out.measure(shown, options=out.options.update_width(1000)).maximum
+    )  # No figure is folded.
+    out.print(shown)
 
 
 def as_json(done: Sequence[Evaluated]) -> bytes:

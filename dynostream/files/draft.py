@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from dynostream.channels import CHANNELS, GASES, TIME
+from dynostream.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.files.names import folded, matches
 from dynostream.files.survey import Column, Part
 
@@ -57,7 +57,7 @@ def draft_channels(parts: Sequence[Part]) -> Iterator[str]:
         column = found[0]
         left.remove(column)
         notes = [] if column.unit else ["give its unit"]
-        if name in GASES:
+        if has_basis(name):
             notes.append('add basis = "dry" or "wet", and delay_s')
         if name == "thc" and column.unit.casefold() == "ppm":
             notes.append("write ppmC3 if the FID reads as propane")

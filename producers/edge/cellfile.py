@@ -11,13 +11,19 @@ from dynostream import schema
 from dynostream.arrays import SECOND_NS
 from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located, suggestion
+from dynostream.loading import standing_alone
 from dynostream.regulations import plan_test
 from dynostream.testfile import Id, Table, TestFile, parse_test
 from producers.drivers import Setup
 
 TRIGGER = "trigger"
 BETWEEN_TESTS = "between-tests"
-_ABOUT_FILES = ("data", "decimal", "date_order", "time_zone", "sheet", "start_s")
+_ABOUT_FILES = ("data", "decimal", "date_order", "time_zone", "sheet", "start_s", "row_per_mode")
+_OF_THE_CELLS_TEST = ("cell", "regulation", "sampling", "min_coverage_pct")
+_OF_A_TEST = (
+    "modes", "limits", "validation", "particulates", "smoke", "cold_start", "regeneration", "deterioration",
+    "fuel_ratios",
+)  # fmt: skip
 _ABOUT_READINGS = ("unit", "basis", "delay_s", "invalid")
 
 T = TypeVar("T", bound=Table)
@@ -79,8 +85,17 @@ class Cell:
         return parsed
 
     def between_tests(self) -> TestFile:
-        plain = _without(_table(self.tables, "test"), ("duration_s",)) | {"id": BETWEEN_TESTS, "cycle": "free"}
-        return replace(self, tables={**self.tables, "test": plain}).test({})
+        """Of the cell's tables, those that say how it measures, and none that judge a test.
+
+        Where the regulation has no free run this has the cell's own cycle, and only describes the channels.
+        """
+        test = {key: value for key, value in _table(self.tables, "test").items() if key in _OF_THE_CELLS_TEST}
+        tables = {name: table for name, table in self.tables.items() if name not in _OF_A_TEST}
+        plain = replace(self, tables=tables | {"test": test | {"id": BETWEEN_TESTS}})
+        try:
+            return plain.test({})
+        except InputError:
+            return plain.test({"test": {"cycle": _table(self.tables, "test").get("cycle", "free")}})
 
 
 def _channel(name: str, cells: Tables, tests: Tables) -> Tables:
@@ -120,7 +135,7 @@ def _head(path: Path, tables: Tables) -> tuple[Head, Path]:
 
 def read_test_tables(path: Path) -> dict[str, object]:
     with located(path):
-        return schema.read_toml(path)
+        return standing_alone(schema.read_toml(path), path.parent)
 
 
 def spool_of(path: Path) -> tuple[str, Path]:
@@ -166,7 +181,7 @@ def load_cell(path: Path) -> Cell:
             units = {channel: str(channels[channel].get("unit")) for channel in wired if channel in channels}
             setup = Setup(name, options, wired, units, path.parent)
             made[name] = Device(device.driver, round(SECOND_NS / device.rate_hz), setup)
-        rest = _without(tables, ("cell", "devices", TRIGGER)) | {"channels": channels}
+        rest = standing_alone(_without(tables, ("cell", "devices", TRIGGER)), path.parent) | {"channels": channels}
         cell = Cell(head.id, path.parent, spool, round(head.spool_mb * 1e6), made, trigger, rest)
         if not cell.periods_ns:
             raise InputError("no channel is read from a device. Add [devices.NAME], and device = NAME to a channel.")

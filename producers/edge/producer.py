@@ -45,6 +45,8 @@ class TriggerWatch:
                 log.info("Trigger: %s", self._session.start(tables, steady_ns))
             except InputError as error:
                 log.error("The trigger started no test: %s", error)
+            except Exception:  # No test file may end the producer.
+                log.exception("The trigger started no test")
         elif self._high and was is None and not running:
             log.warning("The trigger is high already. A test starts when it next rises.")
         elif not self._high and running and running.by_trigger:

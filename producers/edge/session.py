@@ -207,7 +207,7 @@ class Session:
             return
         if self._runs and now_ns >= self._runs[0].start.start_ns + ROLL_OVER_NS + self._between_tail_ns:
             self._stop_watching(self._runs[0].start.start_ns + ROLL_OVER_NS)
-        if not self._runs:
+        if not self._runs and self._between.test.cycle == "free":
             # After a long silence the run begins with the samples, not with the silence.
             self._unwatched_ns = max(self._unwatched_ns, now_ns - self._between_tail_ns - 2 * _PATIENCE_NS)
             newest_ns = max(self._history.newest_ns.values(), default=0)

@@ -15,6 +15,8 @@ def write_cell(folder, devices, channels, **more):
     """The steady test of `cases`, with `channels` read from `devices`; by default from the first."""
     wired = {name: {"device": next(iter(devices))} | keys for name, keys in channels.items()}
     changes = {"test": {"id": None, "cell": None}, "channels": {"time": None, "nox": None} | wired}
+    changes["channels"] |= more.pop("constants", {})
+    changes["test"] |= more.pop("test", {})
     cell = tables(STEADY, **{"cell": {"id": "cell-01"}, "devices": devices} | changes | more)
     (folder / "cell.toml").write_text(toml(cell))
     return folder / "cell.toml"

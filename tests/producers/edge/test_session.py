@@ -1,16 +1,18 @@
 """The session on a clock of the test's own, with a real spool, into the workers' own partition."""
 
+import tomllib
+
 import pytest
 from pytest import approx
 
 from dynostream import InputError
-from producers.edge.cellfile import load_cell
+from producers.edge.cellfile import load_cell, read_test_tables
 from producers.edge.clock import Clock
 from producers.edge.producer import TriggerWatch
 from producers.edge.session import Session
 from producers.edge.spool import Spool, hold
 from streams.records import Record
-from tests.lab.cases import NOX_G_PER_S, SECOND
+from tests.lab.cases import NOX_G_PER_S, ROOT, SECOND, check, constant
 from tests.lab.cells import NOX, write_cell
 from tests.lab.logs import T0, Bench
 
@@ -244,6 +246,44 @@ def test_a_test_file_for_evaluate_serves_unless_it_contradicts_the_cell(rig):
     for keys, message in (({"unit": "%"}, "measures it in 'ppm'"), ({"basis": "dry"}, "measures it wet, not dry")):
         with pytest.raises(InputError, match=message):
             channels(**keys)
+
+
+def test_modes_are_marked_and_a_cell_without_a_free_run_is_quiet_between_tests(tmp_path):
+    small = tomllib.loads((ROOT / "examples/small-engine-raw/test.toml").read_text())
+    test = {"regulation": "2002-88", "cycle": "g3", "sampling": "raw"}
+    constants = {"co": constant(1, "%", "wet"), "co2": constant(12, "%", "wet"), "thc": constant(0, "ppm", "wet")}
+    constants |= {"fuel_flow": constant(1, "kg/h"), "intake_humidity": constant(8, "g/kg")}
+    rig = Rig(tmp_path, test=test, engine=small["engine"], fuel=small["fuel"], constants=constants)
+    rig.run(10)
+    rig.start()
+    with pytest.raises(InputError, match="has the modes 1 to 2"):
+        rig.session.mode("3")
+    for mode in ("1", "2"):
+        rig.session.mode(mode)
+        rig.run(200)
+    rig.session.stop()
+    rig.run(30)
+    (result,) = rig.worked().values()
+    assert [check(result, f"mode.{mode}.time").value for mode in (1, 2)] == [200, 200]
+
+
+def test_a_test_files_curve_travels_with_its_start(rig):
+    tables = read_test_tables(ROOT / "examples/c1-diesel/test.toml")
+    rig.session.start({"test": tables["test"], "engine": tables["engine"]})
+    rig.run(1)
+    rig.worked()
+    assert len(rig.bench.outputs[-1].test["engine"]["full_load"]) > 2
+
+
+def test_bags_are_entered_after_a_dilute_test(tmp_path):
+    rig = Rig(tmp_path)
+    flow = {"dilute_flow": constant(2, "kg/s"), "intake_humidity": constant(8, "g/kg"), "co2": constant(1, "%", "wet")}
+    rig.run(10)
+    rig.session.start({"test": {"id": "t1", "sampling": "dilute", "duration_s": 10}, "channels": flow})
+    rig.run(20)
+    rig.session.enter({"bags": {"sample": {"co": constant(40, "ppm", "wet")}}})
+    rig.run(1)
+    assert rig.worked()["t1"].pollutants["co"].mass_g == approx(0.000967 * 40 * 20, rel=2e-3)
 
 
 def test_a_spool_has_one_producer(tmp_path):
