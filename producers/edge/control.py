@@ -11,6 +11,8 @@ import msgspec
 from dynostream.errors import InputError, ServiceError
 from producers.edge.spool import Spool, is_held
 
+ANSWERING = "answering"  # the lock that a producer holds once it takes requests
+_START_UP_S = 5  # A script may have started the producer a moment ago.
 _TIMEOUT_S = 20
 
 
@@ -35,8 +37,11 @@ def ask(folder: Path, request: Request) -> str:
     except (OverflowError, ValueError) as error:
         raise InputError(f"a value cannot be sent: {error}.") from None
     try:
-        if not is_held(folder):
-            raise ServiceError(f"no producer of {request.cell} is running on {folder}. Start `dynostream produce`.")
+        deadline = time.monotonic() + _START_UP_S
+        while not is_held(folder, ANSWERING):
+            if time.monotonic() > deadline:
+                raise ServiceError(f"no producer of {request.cell} is running on {folder}. Start `dynostream produce`.")
+            time.sleep(0.05)
         with closing(Spool(folder)) as spool:
             number, deadline = spool.ask(encoded), time.monotonic() + _TIMEOUT_S
             try:

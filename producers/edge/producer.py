@@ -14,7 +14,7 @@ from dynostream.settings import Settings
 from producers.drivers import Missing
 from producers.edge.cellfile import TRIGGER, Cell, read_test_tables
 from producers.edge.clock import Clock
-from producers.edge.control import Answer, Request
+from producers.edge.control import ANSWERING, Answer, Request
 from producers.edge.forwarding import Forwarder
 from producers.edge.polling import Poller, Reading
 from producers.edge.session import Session
@@ -76,6 +76,7 @@ class Producer:
             log.info(
                 "Producing %s from %s. %d messages are in the spool.", cell.id, ", ".join(cell.devices), spool.waiting()
             )
+            answering = hold(cell.spool, ANSWERING)
             try:
                 while not self._stop.wait(_TICK_S):
                     self._take_readings(session, trigger)
@@ -84,6 +85,7 @@ class Producer:
                     if not self._forwarder.is_alive():
                         raise ServiceError("forwarding to Kafka has failed. The spool keeps its messages.")
             finally:
+                answering.close()
                 self._stop.set()
                 self._take_readings(session, trigger)
                 self._finish(session, spool)

@@ -24,11 +24,11 @@ class Spooled(NamedTuple):
     body: bytes
 
 
-def hold(folder: Path) -> sqlite3.Connection:
-    """Makes this process the spool's one producer, until the connection is closed or the process dies."""
+def hold(folder: Path, name: str = "producing") -> sqlite3.Connection:
+    """A lock that lasts until the connection is closed or the process dies."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        lock = sqlite3.connect(folder / "lock", timeout=1, isolation_level=None, check_same_thread=False)
+        lock = sqlite3.connect(folder / f"{name}.lock", timeout=1, isolation_level=None, check_same_thread=False)
         lock.execute("BEGIN EXCLUSIVE")
     except sqlite3.Error as error:
         if error.sqlite_errorname == "SQLITE_BUSY":
@@ -37,10 +37,11 @@ def hold(folder: Path) -> sqlite3.Connection:
     return lock
 
 
-def is_held(folder: Path) -> bool:
-    if not (folder / "lock").exists():
+def is_held(folder: Path, name: str) -> bool:
+    path = folder / f"{name}.lock"
+    if not path.exists():
         return False
-    with closing(sqlite3.connect(folder / "lock", timeout=0)) as lock:
+    with closing(sqlite3.connect(path, timeout=0)) as lock:
         try:
             lock.execute("SELECT count(*) FROM sqlite_master")
         except sqlite3.OperationalError:
