@@ -3,7 +3,7 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test outage lint cases constraints
+.PHONY: help demo stack-demo test outage lint cases grafana constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -33,7 +33,10 @@ cases: $(VENV)/product ## Run the acceptance cases, where they lie beside the ch
 
 .env: ## Make the secrets that docker-compose.yml needs
 	umask 077; $(PYTHON) -c 'import secrets; [print(f"{name}={secrets.token_hex(24)}") \
-	for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "GRAFANA_PASSWORD")]' > $@
+	for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "GRAFANA_PASSWORD", "CONSOLE_TOKEN")]' > $@
+
+grafana: $(VENV)/tools ## Write deploy/grafana from controlroom/grafana
+	$(VENV)/bin/python -m controlroom.grafana deploy/grafana
 
 constraints: ## Pin the newest versions that pyproject.toml allows
 	scratch=$$(mktemp -d) && $(PYTHON) -m venv $$scratch && $$scratch/bin/pip install --quiet '.[dev]' \

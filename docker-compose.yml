@@ -74,6 +74,8 @@ services:
     volumes:
       - grafana:/var/lib/grafana
       - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./deploy/grafana/alerting:/etc/grafana/provisioning/alerting:ro
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run make .env}
       GF_ANALYTICS_REPORTING_ENABLED: "false"
@@ -113,6 +115,16 @@ services:
     command: [sink]
     environment:
       <<: [*kafka-settings, *influx-settings]
+
+  console:
+    <<: *dynostream
+    command: [console, --host, "0.0.0.0"]
+    ports: ["127.0.0.1:8050:8050"]
+    volumes: ["records:/records:ro"]
+    environment:
+      <<: *kafka-settings
+      DYNOSTREAM_RECORDS: /records
+      DYNOSTREAM_CONSOLE_TOKEN: ${CONSOLE_TOKEN:?run make .env}
 
   # Simulated cells. With real ones: docker compose up --scale fleet=0
   fleet:

@@ -1,8 +1,9 @@
-"""The InfluxDB bucket: making it, and writing to it."""
+"""The InfluxDB bucket: making it, writing to it and asking it."""
 
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
@@ -64,6 +65,18 @@ class Bucket:
         """With no lines this still tries the address, the token and the bucket."""
         with self._asking():
             self._writer.write(self._settings.influx_bucket, record=("\n".join(lines) + "\n").encode())
+
+    def rows(self, influxql: str) -> list[tuple[dict[str, str], list[Any]]]:
+        """Each row with its tags. The client has no call of its own for InfluxQL."""
+        asked = [("db", self._settings.influx_bucket), ("q", influxql)]
+        with self._asking():
+            answer = self._client.api_client.call_api(
+                "/query", "GET", query_params=asked, _preload_content=False, _return_http_data_only=True
+            )
+            (result,) = json.loads(answer.data)["results"]
+        if "error" in result:
+            raise ServiceError(f"InfluxDB at {self._settings.influx_url}: {result['error']}")
+        return [(series.get("tags", {}), row) for series in result.get("series", []) for row in series["values"]]
 
 
 def _message(error: ApiException) -> str:

@@ -95,6 +95,7 @@ class CellProcessor:
             test = with_entry(current.test, message.tables)
             plan_test(test)
             current.test = test
+            current.windows.enter(test)
             current.entries.add(message.id)
             self._effects.append(Keep(current.offset, offset, encoded))
 
@@ -114,7 +115,9 @@ class CellProcessor:
             # Frames do not name their test. Left open, the old one would take in the new one's samples.
             reason = f"test {start.test_id} was started on this cell before it had stopped."
             self._finish(self._open, offset, _stop(self._open.start, broken_off=reason))
-        started = Started(start.cell, start.test_id, start.start_ns, start.test, windows.duration_s, windows.quiet_s)
+        started = Started(
+            start.cell, start.test_id, start.start_ns, start.test, windows.duration_s, windows.quiet_s, windows.limits
+        )
         self._open = _OpenTest(start, offset, test, windows, Watch(start, plan_test(test)), started)
         self._effects += [Keep(offset, offset, encoded), started]
 
@@ -129,8 +132,10 @@ class CellProcessor:
             away_h = ((first_ns if first_ns < start.start_ns else last_ns) - start.start_ns) / 3600e9
             raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
         self._effects.append(Keep(current.offset, offset, encoded))
+        if late := windows.is_late(frame, last_ns):
+            self._effects += current.collect()
         windows.take(frame, first_ns, last_ns)
-        current.watch.take_frame(frame, last_ns)
+        current.watch.take_frame(frame, last_ns, late)
         if (recaps := windows.closed_s * SECOND_NS // RECAP_EVERY_NS) > current.recaps:
             current.recaps = recaps
             self._effects += current.collect()

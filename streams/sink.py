@@ -1,13 +1,15 @@
 """Copies the results topic into InfluxDB. An offset is committed only once its points are stored."""
 
 import logging
+import time
 from collections.abc import Sequence
 from threading import Event
 
-from confluent_kafka import KafkaException, Message
+from confluent_kafka import Consumer, KafkaException, Message
 
 from dynostream.messages import Publisher, encode
 from dynostream.settings import Settings
+from streams.health import CellAges, PipelineHealth
 from streams.influx import Bucket, Refused, Unavailable
 from streams.outputs import DeadLetter, decode_output
 from streams.points import lines
@@ -15,6 +17,7 @@ from streams.results import fetch, results_consumer
 
 _LINES_PER_WRITE = 5000
 _LONGEST_PAUSE_S = 5.0
+_HEALTH_EVERY_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +31,29 @@ class _Sink:
         self._settings, self._publisher, self._stop = settings, publisher, stop
         self._bucket = Bucket(settings)
         self._bucket.write([])
+        self._ages, self._pipeline = CellAges(self._bucket), PipelineHealth(settings)
+        self._health_due = 0.0
+
+    def report_health(self, consumer: Consumer) -> None:
+        partitions = {place.partition for place in consumer.assignment()}
+        self._ages.follow(partitions)
+        if partitions and time.monotonic() >= self._health_due:
+            now_s = time.time()
+            # Of several sinks, one speaks for the pipeline.
+            health = [*self._ages.lines(now_s), *(self._pipeline.lines(now_s) if 0 in partitions else ())]
+            try:
+                self._write(health)
+            except Refused as error:
+                log.warning("The pipeline's health was not stored: %s", error)
+            self._health_due = time.monotonic() + _HEALTH_EVERY_S
 
     def store(self, messages: Sequence[Message]) -> None:
         converted = []
         for message in messages:
             try:
-                converted.append((message, list(lines(decode_output(message.value() or b"")))))
+                output = decode_output(message.value() or b"")
+                converted.append((message, list(lines(output))))
+                self._ages.take(output, message.partition() or 0, message.timestamp()[1] / 1000)
             except ValueError as error:
                 self._dead_letter(message, str(error))
         try:
@@ -73,11 +93,18 @@ def run_sink(settings: Settings, publisher: Publisher, stop: Event) -> None:
         consumer.subscribe([settings.results_topic])
         log.info("Writing %s to %s.", settings.results_topic, settings.influx_url)
         while not stop.is_set():
-            if messages := fetch(consumer, 0.2):
-                try:
+            messages = fetch(consumer, 0.2)
+            try:
+                sink.report_health(consumer)
+                if messages:
                     sink.store(messages)
-                    consumer.commit(asynchronous=False)
-                except _Stopped:
-                    return
-                except KafkaException as error:
-                    log.warning("An offset was not committed, so some points will be written again: %s", error)
+                    _commit(consumer)
+            except _Stopped:
+                return
+
+
+def _commit(consumer: Consumer) -> None:
+    try:
+        consumer.commit(asynchronous=False)
+    except KafkaException as error:
+        log.warning("An offset was not committed, so some points will be written again: %s", error)

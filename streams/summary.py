@@ -12,8 +12,8 @@ _CAUSE_WORDS = {
     "instrument": ("instrument",),
     "coverage": ("coverage",),
     "drift": ("drift",),
-    "cycle": ("regression", "work", "mode"),
-    "ambient": ("humidity", "atmospheric", "intake", "saturation"),
+    "cycle": ("regression", "cycle", "mode"),
+    "ambient": ("humidity", "atmospheric", "intake", "saturation", "ethanol", "sample_line"),
 }
 CAUSES = {
     "incomplete": "Broken off or unreadable",
@@ -21,7 +21,7 @@ CAUSES = {
     "coverage": "Missing data",
     "drift": "Analyser drift",
     "cycle": "Cycle not followed",
-    "ambient": "Intake air out of range",
+    "ambient": "Conditions out of range",
     "other": "Other checks",
 }
 
@@ -30,11 +30,12 @@ def cause_of(check: Check) -> str:
     return next((cause for cause, words in _CAUSE_WORDS.items() if any(w in check.name for w in words)), "other")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Emission:
-    """A specific emission, in the summary's unit."""
+    """The figure that a limit judges, or would. It is not rounded, but `exceeded` is as the regulation rounds."""
 
     value: float | None
+    unit: str
     limit: float | None = None
     exceeded: bool = False
 
@@ -43,12 +44,19 @@ class Emission:
         return self.value / self.limit if self.limit and self.value is not None else None
 
 
-def emissions_of(result: Result) -> dict[str, Emission]:
-    return {name: Emission(pollutant.g_per_kwh) for name, pollutant in result.pollutants.items()}
-
-
-def unit_of(result: Result) -> str:
-    return "g/kWh"
+def _emissions(result: Result) -> dict[str, Emission]:
+    by_distance = any(pollutant.g_per_km is not None for pollutant in result.pollutants.values())
+    emissions = {}
+    for name, found in result.pollutants.items():
+        per_kwh = found.g_per_kwh if found.final_g_per_kwh is None else found.final_g_per_kwh
+        emissions[name] = Emission(found.g_per_km, "g/km") if by_distance else Emission(per_kwh, "g/kWh")
+    for judged in result.limits:
+        if judged.reported is not None:
+            unit, per_unit = (judged.unit[1:], 1000) if judged.unit.startswith("mg/") else (judged.unit, 1)
+            known = emissions.get(judged.name)
+            value = known.value if known and known.unit == unit else judged.reported / per_unit
+            emissions[judged.name] = Emission(value, unit, judged.limit / per_unit, judged.passed is False)
+    return emissions
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +72,6 @@ class Summary:
     verdict: str = "invalid"
     regulation: str = ""
     cycle: str = ""
-    unit: str = ""
     duration_s: float = 0.0
     work_kwh: float | None = None
     failed: tuple[Check, ...] = ()
@@ -79,8 +86,8 @@ class Summary:
             return cls(*known, finished.drifts, {}, refusal=finished.refusal)
         failed = tuple(check for check in result.checks if check.passed is False)
         return cls(
-            *known, finished.drifts, emissions_of(result), result.verdict, result.test.regulation, result.test.cycle,
-            unit_of(result), result.duration_s, result.work_kwh, failed,
+            *known, finished.drifts, _emissions(result), result.verdict, result.test.regulation, result.test.cycle,
+            result.duration_s, result.work_kwh, failed,
         )  # fmt: skip
 
     @property

@@ -57,6 +57,25 @@ class Topics:
         halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
         return "".join(f"{half % 2**64:016x}" for half in halves)
 
+    def progress(self, group: str, topic: str) -> dict[int, tuple[int, int]]:
+        """For each partition, the offset at which the group would go on, and the end."""
+        admin = self._admin
+        with self._asking():
+            numbers = admin.list_topics(topic, _TIMEOUT_S).topics[topic].partitions
+            places = [TopicPartition(topic, number) for number in numbers]
+            if not places:
+                raise ServiceError(f"Kafka at {self._settings.brokers} has no topic {topic}.")
+            asked = [ConsumerGroupTopicPartitions(group, places)]
+            committed = admin.list_consumer_group_offsets(asked, request_timeout=_TIMEOUT_S)[group].result()
+            oldest, ends = (
+                admin.list_offsets(dict.fromkeys(places, spec), request_timeout=_TIMEOUT_S)
+                for spec in (OffsetSpec.earliest(), OffsetSpec.latest())
+            )
+            return {
+                place.partition: (max(place.offset, oldest[place].result().offset), ends[place].result().offset)
+                for place in committed.topic_partitions
+            }
+
     def resume_point(self, group: str, partition: int) -> tuple[int | None, int]:
         """The group's committed offset in a partition of the samples, if any, and the oldest offset there."""
         place = TopicPartition(self._settings.samples_topic, partition)

@@ -14,6 +14,7 @@ from streams.frames import joined, no_samples
 from streams.outputs import Windows
 from streams.progress import LATENESS_NS, SourceProgress
 from streams.rolling import RollingSums
+from streams.targets import Targets
 
 _DELIVERY_S = 3
 _MOST_SECONDS_AT_ONCE = 600
@@ -37,17 +38,21 @@ class LiveWindows:
         if not plan.calculation.is_instantaneous("power_kw"):
             self._constants["power_kw"] = np.nan
         self._constants |= {name: np.nan for name in ("speed", "torque") if not plan.has(name)}
-        self._needed = plan.calculation.needed_for(
-            [*self._rates, "speed", "torque", *(r[0] for r in plan.ranges.values())]
-        )
+        bounded = [s for s, _, _ in plan.ranges.values() if plan.has(s) or plan.calculation.is_instantaneous(s)]
+        self._needed = plan.calculation.needed_for([*self._rates, "speed", "torque", *bounded])
         self._means = {"speed_rpm": "speed", "torque_nm": "torque", "power_kw": "power_kw"} | {
             name: name
-            for name in plan.factors
+            for name in (*plan.factors, *bounded)
             if name in self._needed and plan.calculation.needed_for([name]) & test.channels.keys()
         }
         if "fuel_flow" in test.measured():
             self._needed.add("fuel_flow")
             self._means["fuel_kg_per_s"] = "fuel_flow"
+        if plan.modal and plan.has("mode"):
+            self._needed.add("mode")
+            self._means["mode"] = "mode"
+        self._targets = Targets(plan)
+        self.limits = {limit.name: limit.value for limit in plan.limits if limit.unit.endswith("g/kWh")}
         self._signals = [signal for signal in alignment.signals(test) if signal.name in self._needed]
         sources = sorted({signal.source for signal in self._signals} or start.periods_ns)
         sources = [] if test.test.row_per_mode else sources  # Its rows are not moments.
@@ -58,7 +63,7 @@ class LiveWindows:
         self._samples = {name: no_samples(start.periods_ns[name]) for name in sources}
         self._arrived: dict[str, list[Frame]] = {name: [] for name in sources}
         self.reach_ns = max((source.most_delay_ns + source.hole_ns for source in self._progress.values()), default=0)
-        self.quiet_s = (self.reach_ns + LATENESS_NS) / SECOND_NS + _DELIVERY_S
+        self.quiet_s = (self.reach_ns + LATENESS_NS) / SECOND_NS + _DELIVERY_S if sources else None
         per_second = max(1, round(SECOND_NS / min(start.periods_ns.values(), default=SECOND_NS)))
         self._offsets_ns = np.arange(per_second, dtype=np.int64) * SECOND_NS // per_second
         self._rolling = RollingSums(plan.pollutants, test.windows.time_s, test.windows.work_kwh)
@@ -69,6 +74,11 @@ class LiveWindows:
     @property
     def closed_s(self) -> int:
         return self._closed
+
+    def is_late(self, frame: Frame, last_ns: int) -> bool:
+        """Whether all of the frame belongs in windows that have closed."""
+        source = self._progress.get(frame.source)
+        return source is not None and last_ns - source.most_delay_ns < self._last_point_ns(self._closed)
 
     def take(self, frame: Frame, first_ns: int, last_ns: int) -> None:
         source = self._progress.get(frame.source)
@@ -85,6 +95,11 @@ class LiveWindows:
         overdue_ns = max(source.newest_ns for source in sources) - self.reach_ns - LATENESS_NS
         passed = (max(settled_ns, overdue_ns) - self._last_point_ns(0)) // SECOND_NS
         self._closed = max(self._closed, passed if self._end_ns is None else min(passed, self._seconds(self._end_ns)))
+
+    def enter(self, test: TestFile) -> None:
+        """Takes in mode events. They must not reach a window that has closed."""
+        self._compute()
+        self._targets.modes = test.modes
 
     def finish(self, end_ns: int | None) -> None:
         """Closes the windows that are left, as far as both the test and its data go."""
@@ -152,5 +167,12 @@ class LiveWindows:
         for row_index, name in enumerate(["work", *self._pollutants]):
             yield f"{name}_{'g' if row_index else 'kwh'}", np.where(counts[row_index], amounts[row_index], np.nan)
             yield f"{name}_coverage", coverage[row_index]
-        yield from zip(self._means, sums[rates:] / np.where(counts[rates:], counts[rates:], np.nan), strict=True)
-        yield from self._rolling.extend(amounts.T).items()
+        means = dict(zip(self._means, sums[rates:] / np.where(counts[rates:], counts[rates:], np.nan), strict=True))
+        logged_mode = means.pop("mode", None)
+        yield from means.items()
+        yield from self._targets.fields(seconds.astype(float), logged_mode)
+        so_far = self._rolling.extend(amounts.T)
+        yield from so_far.items()
+        for name in self._pollutants:
+            if name in self.limits:
+                yield f"{name}_of_limit", so_far[f"{name}_g_per_kwh"] / self.limits[name]

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from collections.abc import Iterable
 from threading import Event
 from typing import Annotated
 
@@ -18,6 +19,8 @@ from controlroom.commands.arguments import (
     TopicPrefix,
     settings_of,
 )
+from dynostream.errors import InputError
+from dynostream.settings import Settings
 
 Records = Annotated[str | None, Option(help="The folder of test records, shared by all workers.")]
 
@@ -59,7 +62,7 @@ def sink(
     influx_token_file: InfluxTokenFile = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write windows and results to InfluxDB."""
+    """Write windows, warnings, results and the pipeline's health to InfluxDB."""
     from producers.publisher import KafkaPublisher
     from streams.sink import run_sink
 
@@ -94,14 +97,28 @@ def provision(
     influx_org: InfluxOrg = None,
     influx_bucket: InfluxBucket = None,
     influx_token_file: InfluxTokenFile = None,
+    grafana_url: Annotated[str | None, Option(help="Grafana's address. Without it Grafana is left out.")] = None,
+    grafana_token_file: Annotated[str | None, Option(help="A file that holds a service account's token.")] = None,
+    grafana_influx_url: Annotated[str | None, Option(help="InfluxDB's address as Grafana reaches it.")] = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Create the Kafka topics and the InfluxDB bucket. Safe to run twice."""
+    """Create the Kafka topics, the InfluxDB bucket, and Grafana's dashboards and alerts. Safe to run twice."""
     from streams.influx import Bucket
     from streams.topics import Topics
 
     settings = settings_of(context)
     bucket = Bucket(settings) if settings.influx_token or settings.influx_token_file else None
+    grafana = _grafana(settings) if settings.grafana_url else ["Grafana was left out: --grafana-url is not given."]
     for line in Topics(settings).provision():
         print(line)
     print(bucket.provision() if bucket else "InfluxDB was left out: DYNOSTREAM_INFLUX_TOKEN is not set.")
+    for line in grafana:
+        print(line)
+
+
+def _grafana(settings: Settings) -> Iterable[str]:
+    try:
+        from controlroom.grafana.push import Grafana
+    except ModuleNotFoundError as error:
+        raise InputError(f"grafana_url: {error.name} is missing. Install dynostream's `grafana` extra.") from None
+    return Grafana(settings).provision()

@@ -31,6 +31,7 @@ class Run:
     latest: dict[str, float] = field(default_factory=dict)
     warnings: dict[tuple[int, str, str], CellWarning] = field(default_factory=dict)
     ended: bool = False
+    measures_power: bool = True
     _rows: np.typing.NDArray[np.float32] | None = None
 
     def describe(self, started: Started) -> None:
@@ -40,6 +41,7 @@ class Run:
                 plan = plan_test(parse_test(started.test))
                 self.engine, self.cycle = plan.test.engine.name or "", plan.test.test.cycle
                 self.factors = [plan.calculation.steps[name] for name in plan.factors]
+                self.measures_power = plan.calculation.is_instantaneous("power_kw")
 
     def add(self, windows: Windows) -> None:
         rows = windows.rows[-_PLOTTED_S:]
@@ -79,16 +81,14 @@ class Run:
         return [name.removesuffix("_total_g") for name in self.latest if name.endswith("_total_g")]
 
     @property
-    def unit(self) -> str:
-        return "g/kWh" if "total_work_kwh" in self.latest else "g"
-
-    @property
     def emissions(self) -> dict[str, Emission]:
-        """So far: per kWh, or the mass where a test measures no work."""
-        by_work = self.unit != "g"
-        limits = self.started.limits if self.started and by_work else {}
-        values = {name: self.latest[f"{name}_{'g_per_kwh' if by_work else 'total_g'}"] for name in self.pollutants}
-        return {name: Emission(None if math.isnan(v) else v, limits.get(name)) for name, v in values.items()}
+        """So far: per kWh, or the mass where a test measures no power."""
+        field, unit = ("g_per_kwh", "g/kWh") if self.measures_power else ("total_g", "g")
+        limits = self.started.limits if self.started and self.measures_power else {}
+        values = {name: self.latest[f"{name}_{field}"] for name in self.pollutants}
+        if "thc_nox" in limits and {"thc", "nox"} <= values.keys():
+            values["thc_nox"] = values["thc"] + values["nox"]
+        return {name: Emission(None if math.isnan(v) else v, unit, limits.get(name)) for name, v in values.items()}
 
     def traces(self) -> dict[str, Array]:
         """The last half hour or so. A second that never arrived is NaN."""
@@ -119,7 +119,7 @@ class Cell:
             if quiet_s is not None and now_s - self.heard_s > quiet_s:
                 return "silent"
             if standing := run.standing:
-                return "failing" if standing[0].kind == "cannot-pass" else "warning"
+                return {"cannot-pass": "failing", "void": "voiding"}.get(standing[0].kind, "warning")
             return "running"
         return self.last.verdict if self.last else "no-limits"
 
@@ -128,6 +128,7 @@ class Cell:
 STATES = {
     "silent": "Silent",
     "failing": "Cannot pass",
+    "voiding": "Going void",
     "warning": "Warning",
     "invalid": "Void",
     "fail": "Fail",

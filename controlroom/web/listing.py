@@ -58,15 +58,15 @@ def as_csv(tests: Sequence[Summary]) -> bytes:
     """With a byte-order mark, without which Excel misreads UTF-8. Figures are not rounded."""
     names, buffer = pollutants_in(tests), io.StringIO()
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
-    head = "start_utc cell test_id engine regulation cycle revision verdict reason duration_s work_kwh unit"
-    writer.writerow([*head.split(), *(f"{name}{part}" for name in names for part in ("", "_limit"))])
+    head = "start_utc cell test_id engine regulation cycle revision verdict reason duration_s work_kwh"
+    writer.writerow([*head.split(), *(f"{name}{part}" for name in names for part in ("", "_limit", "_unit"))])
     for test in tests:
         row: list[str | float | None] = [
             moment(test.start_ns), test.cell, test.test_id, test.engine, test.regulation, test.cycle, test.revision,
-            test.verdict, "; ".join(reasons(test)), test.duration_s, test.work_kwh, test.unit,
+            test.verdict, "; ".join(reasons(test)), test.duration_s, test.work_kwh,
         ]  # fmt: skip
         for emission in map(test.emissions.get, names):
-            row += [emission.value, emission.limit] if emission else [None, None]
+            row += [emission.value, emission.limit, emission.unit] if emission else [None] * 3
         writer.writerow(_as_text(value) if isinstance(value, str) else value for value in row)
     return buffer.getvalue().encode("utf-8-sig")
 

@@ -11,9 +11,10 @@ Span = tuple[float, float] | None
 
 
 def engine_charts(traces: Traces, span: Span) -> list[Chart]:
-    charts, time_s = [], traces["second"]
+    charts = []
     for title, unit, name in (("Speed", "rpm", "speed_rpm"), ("Torque", "Nm", "torque_nm")):
         if name in traces:
+            time_s = traces["second"]
             series = [Series("measured", time_s, traces[name])]
             if f"reference_{name}" in traces:
                 series.insert(0, Series("reference", time_s, traces[f"reference_{name}"], "reference"))

@@ -10,7 +10,7 @@ from dynostream.arrays import SECOND_NS
 from streams.summary import CAUSES, Summary
 
 BASELINE_TESTS, FEWEST_FOR_LIMITS = 20, 5
-_D2 = 1.128  # the mean range of two normal values, in standard deviations
+D2 = 1.128  # the mean range of two normal values, in standard deviations
 
 
 @dataclass(frozen=True, order=True)
@@ -38,6 +38,7 @@ class CellControl:
     cell: str
     tests: Sequence[Summary]
     values: Sequence[float]
+    unit: str
 
     @property
     def mean(self) -> float:
@@ -56,7 +57,7 @@ class CellControl:
         """Three standard deviations either side, estimated from the mean moving range."""
         if len(self.values) < FEWEST_FOR_LIMITS:
             return None
-        reach = 3 * fmean(abs(b - a) for a, b in pairwise(self.values[:BASELINE_TESTS])) / _D2
+        reach = 3 * fmean(abs(b - a) for a, b in pairwise(self.values[:BASELINE_TESTS])) / D2
         return self.centre - reach, self.centre + reach
 
     @property
@@ -69,11 +70,16 @@ class CellControl:
 
 
 def controls(tests: Iterable[Summary], pollutant: str) -> list[CellControl]:
-    by_cell = defaultdict(list)
+    """Of the tests that give the pollutant in the unit of the first."""
+    by_cell, unit = defaultdict(list), ""
     for test in tests:
-        if (emission := test.emissions.get(pollutant)) and emission.value is not None:
+        if (emission := test.emissions.get(pollutant)) and emission.value is not None and unit in ("", emission.unit):
+            unit = emission.unit
             by_cell[test.cell].append((test, emission.value))
-    return [CellControl(cell, *zip(*pairs, strict=True)) for cell, pairs in sorted(by_cell.items())]
+    return [
+        CellControl(cell, [test for test, _ in pairs], [value for _, value in pairs], unit)
+        for cell, pairs in sorted(by_cell.items())
+    ]
 
 
 def fleet_value(cells: Sequence[CellControl]) -> float | None:

@@ -33,7 +33,7 @@ def reasons(summary: Summary) -> list[str]:
             for check in summary.failed
         ]
     return [
-        f"{label(name)} is {figure(emission.value, 3)} {summary.unit}, over its limit of {emission.limit:g}"
+        f"{label(name)} is {figure(emission.value, 3)} {emission.unit}, over its limit of {emission.limit:g}"
         for name, emission in summary.emissions.items()
         if emission.exceeded
     ]

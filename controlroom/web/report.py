@@ -9,9 +9,10 @@ import numpy as np
 
 from controlroom.web.plots import engine_charts, pollutant_charts
 from controlroom.web.rendering import render
-from dynostream import InputError, Recording, Result, alignment, evaluate
-from dynostream.arrays import SECOND_NS, Array, Floats
-from dynostream.regulations import plan_test
+from dynostream import InputError, Recording, Result, evaluate
+from dynostream.arrays import Array
+from dynostream.evaluation import Evaluation
+from dynostream.explanation import explain
 from dynostream.testfile import TestFile
 from streams.outputs import Finished
 from streams.records import Record
@@ -58,25 +59,35 @@ def _sha256(path: Path) -> str:
 
 def _report(test: TestFile, recording: Recording, finished: Finished, hashes: Mapping[str, str], **facts: bool) -> str:
     assert finished.result is not None
-    traces, span = _traces(test, recording), (0, finished.result.duration_s)
+    traces, span = _traces(Evaluation.of(test, recording)), (0, finished.result.duration_s)
     return render(
         "report.html", test=test, result=finished.result, summary=Summary.of(finished), hashes=hashes,
         engine=engine_charts(traces, span), gases=pollutant_charts(traces, finished.result.pollutants, span),
-        version=version("dynostream"), **facts,
+        explanation=explain(test, recording), version=version("dynostream"), **facts,
     )  # fmt: skip
 
 
-def _traces(test: TestFile, recording: Recording) -> dict[str, Array]:
-    plan = plan_test(test)
-    recording = alignment.bounded(test, recording, plan.duration_s)
-    assert recording.start_ns is not None and recording.end_ns is not None
-    grid_ns, period_ns = alignment.grid(recording.sources, recording.start_ns, recording.end_ns)
-    channels: dict[str, Floats] = dict(alignment.constants(test))
-    for signal in alignment.signals(test):
-        channels[signal.name] = signal.read(recording.sources[signal.source], grid_ns, recording.start_ns)
-    values = plan.calculation.run(channels, len(grid_ns), period_ns / SECOND_NS)
-    steps = {"speed_rpm": "speed", "torque_nm": "torque"} | {f"{p}_g": f"{p}_g_per_s" for p in plan.pollutants}
-    traces = {name: np.broadcast_to(values[step], len(grid_ns)) for name, step in steps.items()}
-    for name in plan.pollutants:
-        traces[f"{name}_total_g"] = np.nancumsum(traces[f"{name}_g"]) * period_ns / SECOND_NS
-    return traces | {"second": (grid_ns - recording.start_ns) / SECOND_NS}
+def _traces(evaluation: Evaluation) -> dict[str, Array]:
+    """A modal test's values are by mode, so it has speed and torque alone."""
+    plan, values, line = evaluation.plan, evaluation.outcome.values, evaluation.outcome.timeline
+    if not line.logged:
+        return {}
+    traces = {"second": line.time_s}
+    for field, channel in (("speed_rpm", "speed"), ("torque_nm", "torque")):
+        if plan.has(channel):
+            traces[field] = line.series(channel)
+            if plan.reference:
+                traces[f"reference_{field}"] = np.interp(
+                    line.time_s, plan.reference.time_s, getattr(plan.reference, field)
+                )
+    if plan.modal:
+        traces |= {f"reference_{field}": np.full(len(line.time_s), np.nan) for field in ("speed_rpm", "torque_nm")}
+        for mode in plan.modal.modes:
+            span = line.modes.get(mode.number, slice(0))
+            traces["reference_speed_rpm"][span], traces["reference_torque_nm"][span] = mode.speed_rpm, mode.torque_nm
+        return traces
+    for name in plan.amounts:
+        if f"{name}_g_per_s" in values.by_name:
+            traces[f"{name}_g"] = values.series(f"{name}_g_per_s")
+            traces[f"{name}_total_g"] = np.nancumsum(traces[f"{name}_g"]) * line.period_s
+    return traces

@@ -61,7 +61,7 @@ def cell(lab: Lab, shown: Cell, now_s: float) -> str:
 
 
 def _factor_now(run: Run, step: Step) -> float | None:
-    return run.latest.get(step.name) if step.inputs else float(step.formula())
+    return run.latest.get(step.name) if step.inputs or np.ndim(step.formula()) else float(step.formula())
 
 
 def tests(lab: Lab, query: Mapping[str, str]) -> str:
@@ -112,7 +112,7 @@ def _control_chart(control: quality.CellControl, fleet: float | None) -> Chart:
     levels += [Level("control limits", limit) for limit in control.limits or ()]
     levels += [] if fleet is None else [Level("fleet", fleet, "fleet")]
     series = _dotted("tests", control.tests, control.values, "s0", control.outside)
-    return Chart(control.cell, control.tests[0].unit, [series], levels, dated=True)
+    return Chart(control.cell, control.unit, [series], levels, dated=True)
 
 
 def _drift_charts(tests: Sequence[Summary], gas: str) -> list[Chart]:

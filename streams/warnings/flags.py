@@ -1,11 +1,15 @@
 """The warnings that stand on one test. Each is raised once and cleared once."""
 
+from collections.abc import Mapping
+
 from msgspec.structs import replace
 
 from dynostream.arrays import SECOND_NS
 from dynostream.messages import Start
 from streams.outputs import CellWarning
 from streams.warnings.kinds import KINDS
+
+Window = Mapping[str, float]
 
 CALM_S = 10  # A figure must be back in bounds for this long, so that one at its bound does not flap.
 

@@ -2,15 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 
+from dynostream.errors import InputError
 from dynostream.fuels import REFERENCE_FUELS, composition, fuel_name
 from dynostream.plan import Plan
-from streams.warnings.flags import Flags
-
-Window = Mapping[str, float]
+from streams.warnings.flags import Flags, Window
 
 _CARBON_SHARE = {"co2": 12.011 / 44.009, "co": 12.011 / 28.010}
 _CARBON_IN_AIR_G_PER_KG = 420e-6 * 12.011 / 28.965 * 1000
@@ -18,7 +16,7 @@ _CARBON_S = 60
 _CARBON_TOLERANCE = 0.06
 _LEAST_FUEL_PER_EXHAUST = 0.004  # Below this the engine is motored, and the fuel meter reads its noise.
 
-_DELAY_S, _DELAY_EVERY_S, _LONGEST_LAG_S = 90, 5, 15
+_DELAY_S, _DELAY_EVERY_S, _LONGEST_LAG_S = 90, 3, 15
 _LAGGED = np.arange(2 * _LONGEST_LAG_S + 1)[:, None] + np.arange(_DELAY_S)
 _CO2_TOLERANCE_S, _DELAY_TOLERANCE_S = 1.5, 3.0  # A catalyst can truly hold the other gases back.
 _LEAST_CORRELATION, _LEAST_GAIN = 0.8, 0.2
@@ -37,7 +35,8 @@ class CarbonBalance:
 
     @staticmethod
     def applies(plan: Plan, fields: set[str]) -> bool:
-        return {"fuel_kg_per_s", "exhaust_kg_per_s", "co2_g"} <= fields and _fuel_carbon_share(plan) > 0.01
+        measured = {"fuel_kg_per_s", "exhaust_kg_per_s", "co2_g"} <= fields
+        return measured and plan.test.test.sampling == "raw" and _fuel_carbon_share(plan) > 0.01
 
     def take(self, second: int, window: Window) -> None:
         exhaust_kg = window["exhaust_kg_per_s"]
@@ -64,7 +63,11 @@ class CarbonBalance:
 
 
 def _fuel_carbon_share(plan: Plan) -> float:
-    return composition(plan.test, REFERENCE_FUELS[fuel_name(plan.test)]).carbon_pct / 100
+    """The regulations' reference fuels differ by under 1 %. One that only its regulation accepts is not judged."""
+    try:
+        return composition(plan.test, REFERENCE_FUELS[fuel_name(plan.test)]).carbon_pct / 100
+    except InputError:
+        return 0.0
 
 
 class DelayCheck:
@@ -82,7 +85,7 @@ class DelayCheck:
 
     @staticmethod
     def applies(plan: Plan, fields: set[str]) -> bool:
-        return "exhaust_kg_per_s" in fields and bool({"fuel_kg_per_s", "torque_nm"} & fields)
+        return "exhaust_kg_per_s" in fields and plan.test.test.sampling == "raw" and not plan.modal
 
     def take(self, second: int, window: Window) -> None:
         flow = window["exhaust_kg_per_s"]
@@ -98,9 +101,9 @@ class DelayCheck:
         changes[np.isnan(changes)] = 0
         demand = changes[_LONGEST_LAG_S:-_LONGEST_LAG_S, 0]
         gases = changes[_LAGGED, 1:]  # lag, second, gas
-        power = demand @ demand
-        # A lone step would match any other lone step.
-        if power <= 2 * (demand**2).max():
+        power, rising = demand @ demand, demand @ np.maximum(demand, 0)
+        # The engine must have moved briskly both ways: a lone step matches any other, and a ramp at any lag.
+        if not 0.2 * power < rising < 0.8 * power or power <= 2 * max((demand**2).max(), demand[3:] @ demand[:-3]):
             return
         scale = np.sqrt(np.einsum("lsg,lsg->lg", gases, gases) * power)
         correlations = demand @ gases / np.where(scale > 0, scale, np.inf)

@@ -48,10 +48,11 @@ class SourceWatch:
             source = self._sources.setdefault(signal.source, _Source(signal.source, period_ns, start.start_ns, []))
             source.signals.append(SignalWatch(signal, test, period_ns, flags))
 
-    def take(self, frame: Frame, last_ns: int) -> None:
+    def take(self, frame: Frame, last_ns: int) -> int:
+        """Returns how long the frame's samples last, or 0 for a repeat."""
         source = self._sources.get(frame.source)
         if source is None or (frame.boot == source.boot and frame.sequence <= source.sequence):
-            return
+            return 0
         source.boot, source.sequence, source.newest_ns = frame.boot, frame.sequence, last_ns
         source.frame_ns = len(frame.time) // 8 * source.period_ns
         source.sent_ns += source.frame_ns
@@ -62,7 +63,7 @@ class SourceWatch:
         now_ns = median_low([other.newest_ns for other in live]) if len(live) > 2 else live[0].newest_ns
         self.now_ns = now_ns = max(now_ns, self._start_ns)
         if last_ns < self._start_ns == now_ns or (self._end_ns is not None and now_ns > self._end_ns):
-            return
+            return source.frame_ns
         if was_silent:
             self._flags.clear_at(now_ns, "silent", source.name)
         self._look_for_silence(source)
@@ -71,6 +72,7 @@ class SourceWatch:
         last = dict(zip(frame.channels, readings[-1].tolist(), strict=True))
         for signal in source.signals:
             signal.take(frame, last.get(signal.name), now_ns)
+        return source.frame_ns
 
     def _look_for_silence(self, heard: _Source) -> None:
         for source in self._sources.values():

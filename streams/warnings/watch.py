@@ -7,9 +7,11 @@ from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.messages import Frame, Start
 from dynostream.plan import Plan
 from streams.outputs import CellWarning, Windows
-from streams.warnings.flags import Flags
-from streams.warnings.plausibility import CarbonBalance, DelayCheck, Window
+from streams.warnings.flags import Flags, Window
+from streams.warnings.plausibility import CarbonBalance, DelayCheck
+from streams.warnings.regression import RunningRegression
 from streams.warnings.sources import SourceWatch
+from streams.warnings.validity import CannotPass, Conditions, Coverage, ModeTolerance, RunningWork
 
 
 class _Rule(Protocol):
@@ -24,10 +26,16 @@ class Watch:
         self._start_ns = self._reached_ns = start.start_ns
         end_ns = None if plan.duration_s is None else start.start_ns + to_ns(plan.duration_s)
         self._sources = SourceWatch(start, plan.test, end_ns, self._flags)
+        self._coverage = Coverage(plan, plan.duration_s, self._flags) if plan.duration_s and not plan.modal else None
         self._rules: list[_Rule] | None = None
 
-    def take_frame(self, frame: Frame, last_ns: int) -> None:
-        self._sources.take(frame, last_ns)
+    def take_frame(self, frame: Frame, last_ns: int, late: bool) -> None:
+        """Before a frame that is `late`, all closed windows must have been taken."""
+        if self._plan.test.test.row_per_mode:
+            return
+        new_ns = self._sources.take(frame, last_ns)
+        if late and new_ns and self._coverage:
+            self._coverage.make_up(frame.channels, new_ns / SECOND_NS, self._reached_ns)
 
     def take_windows(self, blocks: Iterable[Windows]) -> None:
         for block in blocks:
@@ -50,7 +58,16 @@ class Watch:
 
     def _rules_for(self, fields: set[str]) -> list[_Rule]:
         plan, flags = self._plan, self._flags
-        rules: list[_Rule] = []
+        rules: list[_Rule] = [Conditions(plan, fields, flags)]
+        if plan.modal:
+            rules.append(ModeTolerance(plan.modal, flags))
+        if self._coverage:
+            rules.append(self._coverage)
+        if plan.reference and plan.reference.work_kwh and plan.cycle_rules and plan.has("speed", "torque"):
+            rules.append(RunningRegression(plan, plan.reference, plan.cycle_rules, flags))
+            rules.append(RunningWork(plan, plan.reference, flags))
+            if CannotPass.applies(plan):
+                rules.append(CannotPass(plan, plan.reference, flags))
         if CarbonBalance.applies(plan, fields):
             rules.append(CarbonBalance(plan, flags))
         if DelayCheck.applies(plan, fields):

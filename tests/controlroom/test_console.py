@@ -50,12 +50,21 @@ def test_the_fleet_follows_a_test_live_and_puts_trouble_first(console, visitor):
 
     console.feed(frames(troubled, range(10, 20), math.nan))
     expect(tile).to_contain_text("nox gives no valid reading")
+    expect(tile.locator(".badge")).to_have_text("Going void")
     expect(page.locator(".tile h2")).to_have_text(["cell-02", "cell-01"])
     console.feed([*frames(troubled, range(20, 40)), stop(troubled)])
     expect(tile).to_contain_text("Missing data: coverage.nox is 75.00, allowed >= 99 %")
     expect(tile.locator(".badge")).to_have_text("Void")
     expect(tile).not_to_contain_text("provisional")
     assert visitor.was_never_reloaded()
+
+
+def test_a_figure_is_shown_against_its_limit_and_a_failure_with_its_reason(console, visitor):
+    begun = begin("cell-01", limits={"own": {"nox": 5}})
+    page = visitor.open(console.feed([begun, *frames(begun, range(39))]).address)
+    expect(page.locator(".gauge.over")).to_have_attribute("title", "121 % of the limit")
+    console.feed([*frames(begun, [39]), stop(begun)])
+    expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5")
 
 
 def test_a_cell_that_falls_silent_in_a_test_does_not_look_calm(console, visitor):
@@ -120,7 +129,7 @@ def test_tests_are_searched_filtered_exported_and_reported(console, visitor):
     with page.expect_download() as download:
         page.click("text=Export CSV")
     (row,) = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
-    assert (row["test_id"], row["unit"], float(row["nox"])) == ("t1", "g/kWh", pytest.approx(NOX_G_PER_KWH))
+    assert (row["test_id"], row["nox_unit"], float(row["nox"])) == ("t1", "g/kWh", pytest.approx(NOX_G_PER_KWH))
     listed.click()
     expect(page.locator("#results")).to_contain_text(f"{NOX_G_PER_KWH:.4f}")
 

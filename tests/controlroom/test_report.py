@@ -32,6 +32,8 @@ def test_each_examples_report_has_every_pollutant_and_check_and_fits_a4(visitor,
     expect(page.locator("#checks td:first-child")).to_have_text([check["name"] for check in result["checks"]])
     expect(page.locator("#checks td:last-child")).to_have_text([check["clause"] for check in result["checks"]])
     expect(page.locator("#hashes")).to_contain_text(sha256(example))
+    expect(page.locator("#limits tbody tr")).to_have_count(len(result["limits"]))
+    assert page.locator("#explanation li code").count() > 5
     page.emulate_media(media="print")
     page.set_viewport_size({"width": round(180 / 25.4 * 96), "height": 1000})  # A4 less its margins
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -111,6 +111,8 @@ def troubled():
     simulated = simulate("cell-01", "t1", ENGINES[0], seed=6, duration_s=240)
     simulated = faults.freeze(faults.silence(simulated, "ambient", 20, 40), "co", 50, 70)
     simulated = faults.clog(faults.scale(simulated, "air_flow", 1.3, 30, 100), "co2", 3, 0)
+    simulated = faults.scale(faults.scale(simulated, "torque", 0.6, 0), "nox", 4, 0)
+    simulated = faults.shift(simulated, "intake_temperature", 20, 100, 120)
     messages = Replay.of(simulated.test, simulated.recording).messages(T0, [simulated.entry])
     log = [message for _, message in faults.skew_clock(messages, "ambient", 30, 200)]
     with tempfile.TemporaryDirectory() as records:
@@ -122,5 +124,7 @@ def troubled():
 @given(seed=st.integers(0, 2**32))
 def test_warnings_do_not_depend_on_batches_or_crashes(seed):
     log, result, warnings = troubled()
-    assert {warning.kind for warning in warnings.values()} >= {"silent", "frozen", "carbon", "delay", "clock"}
+    assert {warning.kind for warning in warnings.values()} >= {
+        "silent", "frozen", "carbon", "delay", "clock", "condition", "regression", "work", "void", "cannot-pass",
+    }  # fmt: skip
     assert warnings_of(in_batches(log, np.random.default_rng(seed), 0.1, result).outputs) == warnings

@@ -1,9 +1,8 @@
-"""Each fault is injected into a simulated cell, and the log is fed frame by frame to see when the warning comes."""
+"""Each fault is injected into a simulated cell, and must be told within 10 s of data."""
 
 import gc
 import math
 import tracemalloc
-from functools import cache
 
 import pytest
 
@@ -11,47 +10,14 @@ from dynostream import load_test
 from dynostream.messages import Frame
 from producers.replay import Replay
 from producers.simulator import faults
-from producers.simulator.cell import simulate
+from producers.simulator.cell import Procedure, simulate
 from producers.simulator.fleet import ENGINES
+from producers.simulator.scenarios import DIESEL_C1, DIESEL_ESC, GAS_WHTC, HYDROGEN_NRTC, SMALL_G2
 from streams.outputs import CellWarning, Recap
 from streams.processor import CellProcessor
 from tests.lab.cases import SECOND, tables
 from tests.lab.logs import T0, frame, start, stop
-
-
-@cache
-def clean(duration_s=600):
-    return simulate("cell-01", "t1", ENGINES[0], seed=3, duration_s=duration_s)
-
-
-def messages_of(simulated):
-    return Replay.of(simulated.test, simulated.recording).messages(T0, [simulated.entry])
-
-
-def heard(messages, closely=(0, 0), kind=CellWarning):
-    """Each warning with the second of data after which it came out. That is exact within `closely`."""
-    processor, found = CellProcessor(), []
-    for offset, (due_ns, message) in enumerate(messages):
-        processor.take(offset, message, b"")
-        at_s = (due_ns - T0) / SECOND
-        if closely[0] <= at_s <= closely[1] or offset % 500 == 0 or not isinstance(message, Frame):
-            found += [(at_s, effect) for effect in processor.collect() if isinstance(effect, kind)]
-    return found + [(at_s, effect) for effect in processor.collect() if isinstance(effect, kind)]
-
-
-def the_warning(messages, kind, subject, began_s, detectable_s):
-    """It must come once, not before the fault began, and within 10 s of when the fault could be told."""
-    found = heard(messages, (began_s - 5, detectable_s + 12))
-    assert all(at_s >= began_s for at_s, _ in found), found
-    (at_s, raised), (_, cleared) = [(at_s, w) for at_s, w in found if (w.kind, w.subject) == (kind, subject)]
-    print(f"{kind} {subject}: {at_s - began_s:.1f} s after it began, {at_s - detectable_s:+.1f} s. {raised.cause}")
-    assert at_s <= detectable_s + 10
-    assert (raised.cell, raised.cleared_ns, cleared.raised_ns) == ("cell-01", None, raised.raised_ns)
-    assert began_s <= (raised.raised_ns - T0) / SECOND <= at_s + 1
-    assert cleared.cleared_ns > raised.raised_ns
-    assert raised.action
-    return cleared
-
+from tests.lab.warnings import clean, heard, messages_of, the_warning
 
 SIGNAL_FAULTS = [
     ("silent", "analyser", faults.silence, ["analyser"], "analyser sends nothing"),
@@ -83,14 +49,16 @@ def test_a_skewed_clock_is_told_from_a_silent_source(source, by_s, words):
     assert {(w.kind, w.subject) for _, w in heard(messages) if w.kind in ("clock", "silent")} == {("clock", source)}
 
 
-def test_a_source_that_catches_up_was_silent_and_not_skewed():
+def test_a_source_that_catches_up_was_silent_not_skewed_and_saves_the_test():
     def held_back(timed):
         due_ns, message = timed
         late = isinstance(message, Frame) and message.source == "analyser" and 60 < (due_ns - T0) / SECOND < 90
         return T0 + 90 * SECOND if late else max(due_ns, T0)
 
     found = heard(sorted(messages_of(clean(150)), key=held_back))
-    assert [(w.kind, w.cleared_ns is None) for _, w in found] == [("silent", True), ("silent", False)]
+    assert {w.kind for _, w in found} == {"silent", "void"}
+    assert sorted(w.subject for _, w in found if w.cleared_ns) == ["analyser", "co", "co2", "nox", "thc"]
+    assert not any(w.at_end for _, w in found)
 
 
 def test_a_reading_above_the_analysers_full_scale_is_out_of_range():
@@ -135,7 +103,7 @@ def test_a_leak_or_a_wrong_flow_meter_upsets_the_carbon_balance(fault, arguments
 
 @pytest.mark.parametrize(("gas", "longer_s"), [("co2", 3.0), ("co2", -2.5), ("nox", 4.0)])
 def test_a_wrong_delay_is_measured_as_soon_as_there_are_two_minutes_to_correlate(gas, longer_s):
-    cleared = the_warning(messages_of(faults.clog(clean(), gas, longer_s, 0)), "delay", gas, 0, 125)
+    cleared = the_warning(messages_of(faults.clog(clean(), gas, longer_s, 0)), "delay", gas, 0, 121)
     measured_s = float(cleared.cause.split(" by ")[1].split()[0])
     assert measured_s == pytest.approx(clean().test.channels[gas].delay_s + longer_s, abs=0.5)
 
@@ -144,9 +112,18 @@ def test_a_delay_that_changes_is_told_once_the_correlated_two_minutes_have_it():
     the_warning(messages_of(faults.clog(clean(), "co2", 4.0, 300)), "delay", "co2", 300, 405)
 
 
+CLEAN = [
+    *((engine, Procedure()) for engine in ENGINES),
+    (ENGINES[0], Procedure(cycle="whsc")),
+    (ENGINES[1], Procedure(sampling="dilute")),
+    *(GAS_WHTC, HYDROGEN_NRTC, DIESEL_C1, DIESEL_ESC, SMALL_G2),
+]
+
+
 @pytest.mark.parametrize("seed", range(50))
 def test_a_clean_test_raises_nothing(seed):
-    assert heard(messages_of(simulate("cell-01", "t1", ENGINES[seed % len(ENGINES)], seed))) == []
+    engine, procedure = CLEAN[seed % len(CLEAN)]
+    assert heard(messages_of(simulate("cell-01", "t1", engine, seed, procedure=procedure))) == []
 
 
 def test_a_real_log_raises_only_the_two_stretches_in_which_its_torque_reads_1e10(shared):

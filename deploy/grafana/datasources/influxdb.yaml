@@ -1,14 +1,22 @@
-apiVersion: 1
-datasources:
-  - name: dynostream
-    uid: dynostream
-    type: influxdb
-    access: proxy
-    url: http://influxdb:8086
-    isDefault: true
-    jsonData:
-      dbName: dynostream
-      httpMode: POST
-      httpHeaderName1: Authorization
-    secureJsonData:
-      httpHeaderValue1: Token $INFLUX_TOKEN
+{
+ "apiVersion": 1,
+ "datasources": [
+  {
+   "access": "proxy",
+   "isDefault": true,
+   "jsonData": {
+    "dbName": "dynostream",
+    "httpHeaderName1": "Authorization",
+    "httpMode": "POST",
+    "timeInterval": "1s"
+   },
+   "name": "dynostream",
+   "secureJsonData": {
+    "httpHeaderValue1": "Token $INFLUX_TOKEN"
+   },
+   "type": "influxdb",
+   "uid": "dynostream",
+   "url": "http://influxdb:8086"
+  }
+ ]
+}

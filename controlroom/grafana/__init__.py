@@ -1,0 +1,1 @@
+"""Grafana as code. It needs the `grafana` extra."""
