@@ -2,12 +2,14 @@
 
 import csv
 import io
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
 from dynostream.files.text import read_text
@@ -29,7 +31,7 @@ def with_curves(tables: Mapping[str, object], folder: Path) -> dict[str, object]
         table = made.get(name)
         if isinstance(table, dict) and isinstance(table.get(key), str):
             with located(f"{name}.{key}"):
-                table[key] = read_points(_path(folder, table[key]), columns)
+                table[key] = read_points(_path(folder, table[key]), columns, "kW" if key.endswith("kw") else "Nm")
     return made
 
 
@@ -72,45 +74,66 @@ def with_other_tests(
     return made
 
 
-def read_points(path: Path, columns: int) -> list[list[float | str]]:
-    """The first `columns` of a delimited file of numbers, under any heading. A third one may hold `m`."""
+def read_points(path: Path, columns: int, unit: str = "Nm") -> list[list[float | str]]:
+    """The first `columns` of a delimited file of numbers, under any heading. A third one may hold `m`.
+
+    Two columns are rpm and `unit`; a heading that names another unit for them is refused.
+    """
     with located(path):
         text = read_text(path)
-        last_lines = "\n".join([line for line in text.splitlines() if line.strip()[:1].isdigit()][-20:]) or text
-        delimiter = next((sign for sign in "\t;|" if sign in last_lines), ",")
+        figures = [line for line in text.splitlines() if line.strip(' "')[:1].isdigit()]
+        delimiter = next((sign for sign in "\t;|" if sum(sign in line for line in figures) > len(figures) / 2), ",")
         try:
-            numbered = list(enumerate(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1))
+            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"{error}.") from None
-        numeric = [
-            line for line, row in numbered if row and (is_number(row[0]) or all(map(is_number, row[1:2] or [""])))
-        ]
-        starts = [line for line, row in numbered if len(row) >= columns and is_number(row[0])]
-        if len(starts) < 2:
-            raise InputError(f"expected two or more rows of {columns} numbers.")
-        first = starts[0] - (starts[0] - 1 in numeric and not numbered[starts[0] - 2][1][0].strip().endswith(":"))
-        rows = [
-            (line, row) for line, row in numbered[first - 1 : starts[-1]] if "".join(row).strip() and row[0][:1] != "#"
-        ]
-        cells = [[(row[index] if index < len(row) else "").strip() for _, row in rows] for index in range(columns)]
-        widths = {len("\0".join(row).rstrip("\0 ").split("\0")) for _, row in rows}
-        if delimiter == "," and len(widths) > 1:
+        lines = _lines_of_numbers(rows, columns)
+        if columns == 2:
+            _check_units(rows[: lines[0] - 1][-2:], unit)
+        if delimiter == "," and len({len(rows[line - 1]) for line in lines}) > 1:
             raise InputError("its rows differ in length. A decimal comma needs semicolons between the cells.")
+        cells = [[[*rows[line - 1], "", ""][index].strip() for line in lines] for index in range(columns)]
         sign = decimal_sign((cell for column in cells for cell in column), {",": ".", ";": ","}.get(delimiter))
-        table: list[list[float | str]] = []
-        for index, column in enumerate(cells):
-            motored = [index == 2 and cell.casefold() == "m" for cell in column]
-            try:
-                values = read_numbers(["0" if m else cell for cell, m in zip(column, motored, strict=True)], sign)
-                for row_index in np.flatnonzero(np.isnan(values)):
-                    raise CellError(int(row_index), "")
-            except CellError as error:
-                found = column[error.index]
-                raise InputError(
-                    f"line {rows[error.index][0]}, column {index + 1}: {found!r:.60} is not a number."
-                ) from None
-            table.append(["m" if m else value for value, m in zip(values.tolist(), motored, strict=True)])
+        table = [_column(column, index, lines, sign) for index, column in enumerate(cells)]
         return [list(row) for row in zip(*table, strict=True)]
+
+
+def _lines_of_numbers(rows: Sequence[Sequence[str]], columns: int) -> list[int]:
+    """From the first row of numbers to the last, with a row at either end that is one but for its first cell."""
+
+    def has_numbers(line: int, skipped: int) -> bool:
+        cells = rows[line - 1][skipped : max(2, skipped + 1)] if 0 < line <= len(rows) else []
+        return bool(cells) and is_number(cells[0])
+
+    whole = [line for line, row in enumerate(rows, 1) if len(row) >= columns and has_numbers(line, 0)]
+    if len(whole) < 2:
+        raise InputError(f"expected two or more rows of {columns} numbers.")
+    first = whole[0] - has_numbers(whole[0] - 1, 1)
+    last = whole[-1] + (has_numbers(whole[-1] + 1, 1) and not rows[whole[-1]][0].strip().isalpha())
+    comment = [line for line in range(first, last + 1) if rows[line - 1][:1] and rows[line - 1][0].startswith("# ")]
+    return [line for line in range(first, last + 1) if "".join(rows[line - 1]).strip() and line not in comment]
+
+
+def _check_units(heading: Sequence[Sequence[str]], unit: str) -> None:
+    for row in heading:
+        for cell, expected, quantities in zip(row, ("rpm", unit), (("speed",), ("torque", "power")), strict=False):
+            written = re.split(r"[\[( ]", cell.strip().rstrip("])"))[-1]
+            for quantity in (CHANNELS[name] for name in quantities):
+                found = quantity.find_unit(written) if written else None
+                if found and found != quantity.find_unit(expected):
+                    raise InputError(f"its heading has {written!r} where {expected} is expected.")
+
+
+def _column(cells: Sequence[str], index: int, lines: Sequence[int], sign: str) -> list[float | str]:
+    motored = [index == 2 and cell.casefold() == "m" for cell in cells]
+    try:
+        values = read_numbers(["0" if m else cell for cell, m in zip(cells, motored, strict=True)], sign)
+        wrong = np.flatnonzero(np.isnan(values)).tolist()
+    except CellError as error:
+        wrong = [error.index]
+    if wrong:
+        raise InputError(f"line {lines[wrong[0]]}, column {index + 1}: {cells[wrong[0]]!r:.60} is not a number.")
+    return ["m" if m else value for value, m in zip(values.tolist(), motored, strict=True)]
 
 
 def _result(path: Path, evaluate_file: Callable[[Path], Result]) -> Result:

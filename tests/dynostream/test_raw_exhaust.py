@@ -16,33 +16,6 @@ def with_humidity(g_per_kg, **changes):
     return tables(corrections=HUMID, channels={"intake_humidity": constant(g_per_kg, "g/kg")}, **changes)
 
 
-def test_the_whtc_example_of_r49():
-    test = tables(
-        test={"regulation": "r49-05"},
-        fuel={"hydrogen_pct": 13.45, "carbon_pct": 86.5, "sulphur_pct": 0.05},
-        corrections=HUMID,
-        channels={
-            "torque": constant(509.2958, "Nm"),
-            "exhaust_flow": constant(0.155, "kg/s"),
-            "air_flow": constant(0.150, "kg/s"),
-            "fuel_flow": constant(0.005, "kg/s"),
-            "intake_humidity": constant(8, "g/kg"),
-            "nox": column("ppm", "dry"),
-            "co": constant(40, "ppm", "dry"),
-            "thc": constant(10, "ppmC3", "wet"),
-        },
-    )
-    result = run(test, samples(range(1800), nox=500))
-    assert {name: round(p.g_per_kwh, 2) for name, p in result.pollutants.items()} == {
-        "nox": 4.94, "co": 0.25, "thc": 0.10,
-    }  # fmt: skip
-    # The print carries rounded intermediates, such as 37.3 ppm (0.13 %).
-    assert result.pollutants["nox"].mass_g == approx(197.72, rel=1e-3)
-    assert result.pollutants["co"].mass_g == approx(10.05, rel=1.5e-3)
-    assert result.pollutants["thc"].mass_g == approx(4.01, abs=0.005)
-    assert result.factors["nox_humidity_factor"].mean == approx(0.9576, abs=5e-5)
-
-
 @pytest.mark.parametrize(
     "channels",
     [

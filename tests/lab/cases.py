@@ -5,11 +5,15 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+from pytest import approx
 
 from dynostream import Recording, Samples, evaluate, parse_test
+from dynostream.evaluation import Evaluation
 
 ROOT = Path(__file__).parents[2]
 SECOND = 1_000_000_000
@@ -94,3 +98,43 @@ def environment(**variables):
 def dynostream(*arguments, cwd=None, **variables):
     command = [sys.executable, "-m", "controlroom", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=environment(**variables), cwd=cwd, timeout=180)
+
+
+def printed(text, *carried):
+    """A figure as printed: good to half a unit of its last digit.
+
+    Where the print worked on from figures that it had rounded, each of those `carried` adds its own relative
+    half unit. One that ends in "..." was cut rather than rounded, and is good to a whole unit.
+    """
+
+    def error(figure):
+        return 10.0 ** Decimal(figure.rstrip(".")).as_tuple().exponent * (1 if figure.endswith("...") else 0.5)
+
+    relative = sum(error(figure) / abs(float(figure.rstrip("."))) for figure in carried)
+    value = float(text.rstrip("."))
+    return approx(value, abs=error(text) + abs(value) * relative)
+
+
+def steps(test_tables, main=None):
+    """Every value of the calculation, by its step's name."""
+    return Evaluation.of(parse_test(test_tables), Recording({"main": main} if main else {})).outcome.values
+
+
+def totals(test_tables):
+    """Evaluates a test that has no data file."""
+    return evaluate(parse_test(test_tables), Recording())
+
+
+def example(name):
+    return tomllib.loads((ROOT / "examples" / name / "test.toml").read_text())
+
+
+def rows(**columns):
+    """One row for each mode."""
+    count = max(np.size(values) for values in columns.values())
+    return samples(range(1, count + 1), **({"mode": range(1, count + 1)} | columns))
+
+
+def limit(result, name):
+    (found,) = (judged for judged in result.limits if judged.name == name)
+    return found
