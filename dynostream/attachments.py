@@ -163,11 +163,13 @@ def _check_alike(test: object, other: Result, fields: tuple[str, ...]) -> None:
 def _totals(result: Result) -> dict[str, object]:
     found = result.pollutants.items()
     amounts = {name: pollutant.mass_g for name, pollutant in found}
-    per_kwh = {name: p.g_per_kwh if p.final_g_per_kwh is None else p.final_g_per_kwh for name, p in found}
+    per_kwh = {name: pollutant.g_per_kwh for name, pollutant in found}
     if "pn_particles" in result.figures:
         amounts["pn"], per_kwh["pn"] = result.figures["pn_particles"].value, result.figures["pn_per_kwh"].value
     totals: dict[str, object] = {
         "id": result.test.id,
+        "fuel": result.fuel,
+        "nh3_mean_ppm": result.figures["nh3_mean_ppm"].value if "nh3_mean_ppm" in result.figures else None,
         "valid": result.verdict != "invalid",
         "work_kwh": result.work_kwh,
     }

@@ -11,6 +11,7 @@ from dynostream.arrays import Array, Mask, stretches
 from dynostream.calculation import Values, optional
 from dynostream.checks import within
 from dynostream.errors import InputError
+from dynostream.fuels import fuel_name
 from dynostream.instruments import standing
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.recording import Recording
@@ -79,6 +80,7 @@ def evaluate(test: TestFile, recording: Recording) -> Result:
     switches = test.corrections.__struct_fields__
     result = Result(
         test=Identity(test.test.id, test.test.cell, test.test.regulation, test.test.cycle),
+        fuel=fuel_name(test),
         duration_s=line.duration_s,
         work_kwh=values.number("work_kwh"),
         work_coverage=evaluation.coverage(plan.work) if plan.work else 1.0,
@@ -93,7 +95,7 @@ def evaluate(test: TestFile, recording: Recording) -> Result:
         limits=limits,
         instruments=tuple(found for found in findings if isinstance(found, InstrumentCheck)),
         notes=tuple(dict.fromkeys(found for found in findings if isinstance(found, str))),
-        verdict=_verdict(checks, limits),
+        verdict=_verdict(plan, checks, limits),
     )
     # As a record gives it back: with floats where a count or one of numpy's numbers went in.
     return msgspec.json.decode(msgspec.json.encode(result, enc_hook=lambda number: number.item()), type=Result)
@@ -117,8 +119,12 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
     for name in plan.figures:
         step_of = plan.calculation.steps[name]
         yield Figure(name, outcome.values.number(name), step_of.unit, step_of.clause)
-    for limit in plan.limits:
-        yield limit.judge(outcome.values.number(plan.final.get(limit.name)))
+    limits = [limit.judge(outcome.values.number(plan.final.get(limit.name))) for limit in plan.limits]
+    yield from limits
+    if awaited := _awaited(plan, limits):
+        yield f"The test cannot pass until there is a result for: {', '.join(awaited)}."
+    if left_out := [each.name for each in limits if each.passed is None and each.name not in awaited]:
+        yield f"Limited but not measured, and so no part of the verdict: {', '.join(left_out)}."
     for make in plan.checks:
         yield from make(outcome)
     yield from standing.findings(plan.test.instruments)
@@ -126,11 +132,18 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
         yield f"The test ends {early_s:g} s before its data does, because of the longest delay."
 
 
-def _verdict(checks: Sequence[Check], limits: Sequence[Judgement]) -> Verdict:
+def _awaited(plan: Plan, limits: Sequence[Judgement]) -> list[str]:
+    """What is limited and was to be measured, but has no value yet."""
+    return [each.name for each in limits if each.passed is None and each.name in {*plan.final, *plan.awaited}]
+
+
+def _verdict(plan: Plan, checks: Sequence[Check], limits: Sequence[Judgement]) -> Verdict:
     if any(check.passed is False for check in checks):
         return "invalid"
-    judged = [limit.passed for limit in limits if limit.passed is not None]
-    return "no-limits" if not judged else "pass" if all(judged) else "fail"
+    if plan.limits and any(each.passed is False for each in limits):
+        return "fail"
+    judged = any(each.passed and plan.limit(each.name) for each in limits)
+    return "pass" if judged and not _awaited(plan, limits) else "no-limits"
 
 
 def _pollutant(evaluation: Evaluation, name: str) -> Pollutant:

@@ -37,7 +37,8 @@ class Plan:
     """Each method that adds a step returns the step's name.
 
     By pollutant, `amounts` names the step of its mass (g/h in a modal test), `specific` that of its g/kWh, and
-    `final` that of the figure which a limit judges. The live rates are `power_kw` and `P_g_per_s`.
+    `final` that of the figure which a limit judges. `awaited` pollutants have no step until an entry
+    brings their data. The live rates are `power_kw` and `P_g_per_s`.
     `factors` and `figures` name the other steps that a result lists. `ranges` gives, by check, a step and the
     bounds that it should stay in. `per_mode` adds values that are not a mode's mean.
     """
@@ -54,6 +55,7 @@ class Plan:
     amounts: dict[str, str] = field(default_factory=dict)
     specific: dict[str, str] = field(default_factory=dict)
     final: dict[str, str] = field(default_factory=dict)
+    awaited: set[str] = field(default_factory=set)
     factors: list[str] = field(default_factory=list)
     figures: list[str] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
@@ -82,7 +84,9 @@ class Plan:
             raise InputError(f"{test.regulation} has no {topic} for the cycle {test.cycle!r}. Remove what asks for it.")
         return self.clauses[topic]
 
-    def given(self, name: str, unit: str, value: float | tuple[float, ...], origin: str = "from the test file") -> str:
+    def given(
+        self, name: str, unit: str, value: float | tuple[float, ...], origin: str = "the test file's, or its default"
+    ) -> str:
         """A constant; or one for each mode, of which those without weight may be left out."""
         constant: Floats = self._each_mode(name, value) if isinstance(value, tuple) else value
         return self.calculation.add(Step(name, unit, origin, "", lambda: constant, ()))

@@ -117,6 +117,7 @@ class Readings(msgspec.Struct, frozen=True):
 class Result(msgspec.Struct, frozen=True, kw_only=True):
     format: int = RESULT_FORMAT
     test: Identity
+    fuel: str = ""
     duration_s: float
     work_kwh: float | None
     work_coverage: float

@@ -55,6 +55,8 @@ class Timeline:
 def timeline(test: TestFile, recording: Recording, duration_s: float | None, cycle: ModalCycle | None) -> Timeline:
     channels: dict[str, Floats] = dict(alignment.constants(test))
     if not recording.sources and not test.measured():
+        if cycle:
+            raise InputError(f"test.data is missing; the modes of {test.test.cycle} come from a data file.")
         return Timeline(channels, np.zeros(1), duration_s or np.nan, duration_s or 0.0, logged=False)
     for signal in alignment.signals(test):
         if signal.source not in recording.sources:

@@ -36,7 +36,9 @@ class OtherTest(Table, frozen=True):
     """What this test needs of another. `amounts` are in g, or particles for `pn`."""
 
     id: str = ""
+    fuel: str = ""
     valid: bool = True
+    nh3_mean_ppm: float | None = None
     work_kwh: Annotated[float, Meta(ge=0)] | None = None
     amounts: dict[str, float] = {}
     per_kwh: dict[str, float] = {}

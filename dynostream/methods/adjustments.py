@@ -7,6 +7,7 @@ import numpy as np
 
 from dynostream.errors import InputError, suggestion
 from dynostream.formulas.weighting import cold_and_hot, regeneration_mean
+from dynostream.fuels import fuel_name
 from dynostream.plan import Plan, needed
 from dynostream.result import Check
 from dynostream.topics import Topic
@@ -41,8 +42,18 @@ def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) ->
         return
     check_names("cold_start.amounts", cold.amounts)
     _check_valid(plan, "cold_start", topic, cold)
+    if cold.fuel not in ("", fuel_name(plan.test)):
+        raise InputError(f"cold_start: that run was on {cold.fuel}, and this one on {fuel_name(plan.test)}.")
     share = plan.tabulated("cold_share", "", topic, cold_share)
     work = plan.given("cold_work_kwh", "kWh", needed(cold.work_kwh, "cold_start.work_kwh", "the weighting"))
+    if plan.final.get("nh3") == "nh3_mean_ppm":
+        if cold.nh3_mean_ppm is None:
+            plan.lacks("cold_start.nh3", plan.clause(topic), "weighted in", "cold_start.nh3_mean_ppm")
+        mean = plan.given("nh3_cold_ppm", "ppm", np.nan if cold.nh3_mean_ppm is None else cold.nh3_mean_ppm)
+        step = plan.derive(
+            "nh3_weighted_ppm", "ppm", topic, lambda s, c, h: s * c + (1 - s) * h, share, mean, "nh3_mean_ppm"
+        )
+        plan.final["nh3"] = plan.figure(step)
     for name, hot in plan.amounts.items():
         if name in hot_only or plan.final[name] != plan.specific[name]:
             continue
@@ -86,7 +97,7 @@ def regeneration(plan: Plan) -> None:
 
 
 def fuel_ratios(plan: Plan) -> None:
-    """r, r_a and r_b from tests on other fuels; and a ratio above 1 applied to this result."""
+    """r, r_a and r_b from the tests' own g/kWh on each fuel; and a ratio above 1 applied to this result."""
     setup, topic = plan.test.fuel_ratios, Topic.FUEL_RATIO
     check_names("fuel_ratios.factors", setup.factors)
     for number, other in setup.others.items():
@@ -95,7 +106,7 @@ def fuel_ratios(plan: Plan) -> None:
         check_names(f"fuel_ratios.others.{number}.per_kwh", other.per_kwh)
         _check_valid(plan, f"fuel_ratios.{number}", topic, other)
     for name in plan.specific:
-        results = {str(setup.fuel): plan.final[name]} | {
+        results = {str(setup.fuel): plan.specific[name]} | {
             number: plan.given(f"{name}_on_fuel_{number}", "", other.per_kwh[name])
             for number, other in setup.others.items()
             if name in other.per_kwh
@@ -113,9 +124,13 @@ def fuel_ratios(plan: Plan) -> None:
 def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
     """`found` are factors that the regulation assigns or derives; the test file's own go before them."""
     setup, topic = plan.test.deterioration, Topic.DETERIORATION
+    known = {*(setup.factors if setup else ()), *(found or ())}
+    known |= {"thc", "nox"} if "thc_nox" in known else set()
+    limited = [name for name in plan.final if plan.limit(name) or (name in ("thc", "nox") and plan.limit("thc_nox"))]
+    without = [name for name in limited if name not in (*known, "nh3", "smoke")]
+    if without and (plan.test.limits.standard or plan.test.limits.category) and topic in plan.clauses:
+        plan.lacks("deterioration", plan.clause(topic), "applied", f"[deterioration] factors for {', '.join(without)}")
     if setup is None:
-        if plan.test.limits.standard and topic in plan.clauses:
-            plan.lacks("deterioration", plan.clause(topic), "applied", "[deterioration]")
         return
     plan.clause(topic)
     if found is None and (setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category):

@@ -70,6 +70,12 @@ class DiluteExhaust(Exhaust):
         nox = nox if plan.test.corrections.nox_humidity else None
         if not self.gases:
             plan.lacks("gases", plan.clause(Topic.MASS_DILUTE), "measured", "a gas channel, or bags.sample")
+        if "co2" not in self.gases:
+            plan.awaited |= {*_DILUTED, "nmhc", "thc_nox"}  # The bags have not been read.
+        if plan.test.methods.nmhc and "nmhc" not in self.samples:
+            plan.awaited.add("nmhc")
+            wanted = "thc and " + ("thc_cutter" if plan.test.methods.nmhc == "cutter" else "ch4")
+            plan.lacks("nmhc", plan.clause(Topic.MASS_DILUTE), "measured", wanted)
         self._add_live_rates(nox)
         for name, diluted in self.samples.items():
             net = diluted

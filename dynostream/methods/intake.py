@@ -6,9 +6,10 @@ import numpy as np
 
 from dynostream.arrays import Floats
 from dynostream.calculation import Step, unchanged
-from dynostream.checks import always_within, within
+from dynostream.checks import within
 from dynostream.formulas import atmosphere, humidity
 from dynostream.methods.choice import choose, possible
+from dynostream.methods.ranges import check_range
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.topics import Topic
 
@@ -76,15 +77,6 @@ def _saturation_pressure(plan: Plan, temperature: str) -> str:
     return plan.factor(
         plan.calculation.add(Step("saturation_pressure_kpa", "kPa", method, clause, formula, (temperature,)))
     )
-
-
-def check_range(plan: Plan, name: str, clause: str, step: str, lowest: float, highest: float, unit: str) -> None:
-    """Every sample, or every mode's mean, must be inside. `plan.ranges` lets a live test be watched for it."""
-    if name not in plan.ranges:
-        plan.ranges[name] = (step, lowest, highest)
-        plan.checks.append(
-            lambda outcome: [always_within(name, clause, outcome.values.spread(step), lowest, highest, unit)]
-        )
 
 
 def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from dynostream.calculation import Formula
 from dynostream.formulas import nox
 from dynostream.methods.choice import require
-from dynostream.methods.intake import check_range, intake_humidity
+from dynostream.methods.intake import intake_humidity
+from dynostream.methods.ranges import check_range
 from dynostream.plan import Plan
 from dynostream.topics import Topic
 

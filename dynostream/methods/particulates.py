@@ -1,6 +1,6 @@
 """Particulate mass from filters and particle number from a counter, by full or partial flow."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from operator import add, mul, sub, truediv
 
@@ -14,6 +14,7 @@ from dynostream.formulas import dilution, particulates
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import over_test
 from dynostream.methods.dilute import DiluteExhaust
+from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.plan import Outcome, needed
 from dynostream.result import Check
@@ -21,11 +22,20 @@ from dynostream.sampling_tables import Filter, Particulates, Weighed
 from dynostream.topics import Topic
 
 _DIESEL_STOICHIOMETRIC_FACTOR = 13.4
+_WEIGHING_NOISE_MG = 0.01
 
 
 def _possible_ratio(formula: Callable[..., Floats]) -> Callable[..., Floats]:
     """A tunnel dilutes: a ratio under 1 means that its two measurements contradict each other."""
     return lambda *inputs: np.where(formula(*inputs) >= 1, formula(*inputs), np.nan)
+
+
+def _per_mode(filters: Iterable[Filter]) -> bool:
+    values = [value for each in filters for value in (each.before_mg, each.after_mg, each.gain_mg) if value is not None]
+    lists = {isinstance(value, tuple) for value in values}
+    if len(lists) > 1:
+        raise InputError("particulates: a filter and its back-up have single values, or a list for every weighing.")
+    return True in lists
 
 
 class Sampler:
@@ -148,15 +158,20 @@ class Sampler:
     def _add_mass(self) -> None:
         plan, setup, topic = self.plan, self.setup, Topic.PARTICULATES
         filters = {key: weighed for key in ("filter", "backup_filter") if (weighed := getattr(setup, key))}
+        filter_per_mode = _per_mode(filters.values())
+        if _per_mode([setup.background_filter or Filter()]):
+            raise InputError("particulates.background_filter: there is one for the whole test. Give single values.")
         gains, sample_kg = [self._gain(*pair) for pair in filters.items()], self._sample_kg()
         if self.method != "sample-ratio":
             _ = self.total  # A channel that is missing should be refused before the test, not after the weighing.
-        if "filter" not in filters or None in gains or sample_kg is None:
-            plan.lacks("particulates", plan.clause(topic), "weighed", "particulates.filter and sample_kg")
+        half_weighed = setup.background_filter and not self._gain("background_filter", setup.background_filter)
+        if "filter" not in filters or None in gains or sample_kg is None or half_weighed:
+            plan.awaited.add("pm")
+            plan.lacks("particulates", plan.clause(topic), "weighed", "sample_kg, or a weighing of a filter")
             return
         gain = str(gains[0]) if len(gains) == 1 else plan.derive("filters_gain_mg", "mg", topic, add, *map(str, gains))
-        first = filters["filter"]
-        filter_per_mode = isinstance(first.gain_mg if first.after_mg is None else first.after_mg, tuple)
+        rule = "dynostream: a filter loses no more than a balance's noise"
+        check_range(plan, "filter_gain", rule, gain, -_WEIGHING_NOISE_MG, np.inf, "mg", live=False)
         if filter_per_mode and not isinstance(sample_kg, tuple):
             raise InputError("particulates.sample_kg: a filter for each mode needs a sample for each mode.")
         sample = plan.given("net_sample_kg", "kg", sample_kg, "sample_kg less secondary_air_kg")
@@ -169,6 +184,8 @@ class Sampler:
         loading = plan.derive("filter_mg_per_kg", "mg/kg", topic, truediv, gain, sample)
         loading = self._less_background(loading, filter_per_mode)
         if setup.counter_sample_kg:
+            if setup.counter_sample_kg >= (setup.tunnel_kg or np.inf):
+                raise InputError("particulates.counter_sample_kg is drawn from tunnel_kg, so it must be less.")
             loading = plan.derive(
                 "made_up_mg_per_kg", "mg/kg", Topic.PARTICLE_NUMBER,
                 lambda mg, tunnel, drawn: mg * tunnel / (tunnel - drawn),

@@ -2,7 +2,8 @@
 
 from dynostream.arrays import Floats
 from dynostream.formulas import dry_wet, humidity
-from dynostream.methods.intake import check_range, has_humidity
+from dynostream.methods.intake import has_humidity
+from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.topics import Topic
 

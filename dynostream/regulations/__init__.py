@@ -75,6 +75,8 @@ def _refuse_unused(plan: Plan) -> None:
                 plan.clause(topic)
     if test.methods.calculation == "molar":
         plan.clause(Topic.BALANCE)
+    if test.methods.g3_weights == "90/10" and test.test.regulation != "2002-88":
+        raise InputError("methods.g3_weights belongs to 2002-88.")
     if test.limits.category and test.test.regulation != "r96":
         raise InputError("limits.category belongs to r96. Name the limits in limits.standard.")
     timed = test.test.start_s is not None or test.test.duration_s or test.modes or test.sources

@@ -48,4 +48,11 @@ def dilute_exhaust(
 def set_limits(plan: Plan, standard: list[Limit], rounding: Rounding, unit: str = "g/kWh") -> None:
     """The lab's own limits go beside a standard's, and before them where both have one."""
     own = own_limits(plan.test.limits.own, rounding, unit)
+    for limit in own:
+        for printed in standard:
+            if printed.name == limit.name and limit.value > printed.value:
+                raise InputError(
+                    f"limits.own.{limit.name}: {limit.value:g} {limit.unit} is laxer than the standard's "
+                    f"{printed.value:g} {limit.unit}. Beside a standard, a limit of your own can only be stricter."
+                )
     plan.limits = [limit for limit in standard if limit.name not in plan.test.limits.own] + own

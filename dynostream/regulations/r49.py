@@ -22,6 +22,7 @@ from dynostream.methods.gas_fuel import lambda_shift
 from dynostream.methods.intake import atmospheric_factor
 from dynostream.methods.modal import check_modes
 from dynostream.methods.particulates import Sampler
+from dynostream.methods.ranges import check_logging_rate, check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.smoke import add_smoke
 from dynostream.methods.transient import check_cycle
@@ -151,7 +152,13 @@ def complete(plan: Plan) -> None:
         Sampler(exhaust, lambda mode: 0.005 if mode == 1 else 0.003).add_results()
         specific_emissions(plan)
         check_drift(plan)
+    if test.test.cycle in ("whtc", "whsc") and test.test.sampling == "raw":
+        check_logging_rate(plan, f"{annex}, 7.6.6", 2)
     if test.test.cycle == "esc":
+        if "dilution_ratio" in plan.factors:
+            check_range(
+                plan, "dilution_ratio", f"{annex}, Appendix 1, 2.5", "dilution_ratio", 4, np.inf, "", live=False
+            )
         check_control_points(plan, f"{annex}, Appendix 1, 4.6", "R49, 5.2.3.1")
     lambda_shift(plan, "R49 04 series, 4.1.2")
     adjustments.cold_start(plan, _COLD_SHARE)

@@ -8,8 +8,9 @@ from dynostream.fuels import GASEOUS, Composition, fuel_name, is_analysed
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
 from dynostream.methods.exhaust import Exhaust
-from dynostream.methods.intake import check_range, has_humidity, intake_humidity
+from dynostream.methods.intake import has_humidity, intake_humidity
 from dynostream.methods.nox import NoxCorrection
+from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.plan import Plan
 from dynostream.topics import Topic

@@ -3,6 +3,8 @@
 Where R96's own numbering could not be seen, clauses are those of Regulation (EU) 2017/654, which it mirrors.
 """
 
+from msgspec.structs import replace
+
 from dynostream.cycles import non_road, tolerances
 from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules
@@ -18,6 +20,7 @@ from dynostream.methods.gas_fuel import lambda_shift
 from dynostream.methods.intake import atmospheric_factor
 from dynostream.methods.modal import check_modes
 from dynostream.methods.particulates import Sampler
+from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.sample_line import check_sample_line
 from dynostream.methods.transient import check_cycle
@@ -108,6 +111,9 @@ def begin(test: TestFile) -> Plan:
     )
     plan = Plan(test, clauses, barred, test.test.duration_s)
     clause = f"{_VI}, 7.8"
+    if engine.full_load and not engine.max_test_speed_rpm and r96_limits.runs_transient(test):
+        # Its steady cycle then takes MTS for the 100 % speed, just as if that had been declared.
+        test = replace(test, engine=replace(engine, max_test_speed_rpm=non_road.max_test_speed(test)))
     if cycle in non_road.DISCRETE:
         plan.modal = non_road.discrete(test, cycle, clause)
         check_modes(plan, plan.modal)
@@ -138,6 +144,8 @@ def complete(plan: Plan) -> None:
     harmonised.set_limits(plan, r96_limits.standard_limits(test), unrounded)
     if test.test.cycle != "free":
         atmospheric_factor(plan, 0.93, 1.07, binding=True)
+        if plan.has("intake_temperature"):
+            check_range(plan, "intake_temperature", f"{_VI}, 6.1", "intake_temperature", 293, 303, "K")
     Sampler(_add_gases(plan), lambda mode: 0.005).add_results()
     specific_emissions(plan)
     check_drift(plan)

@@ -55,13 +55,14 @@ _ROWS = {
     "SMB-1": _Row((0, inf), "275", "75", "", None, None, None, "h"),
     "ATS-1": _Row((0, inf), "400", "8", None, None, None, None, "g1"),
 }
+_CM3 = {"NRSh-1a": (0, 50), "NRSh-1b": (50, inf), "NRS-1a": (80, 225), "NRS-1b": (225, inf), "NRS-2a": (0, 1000.000001)}
 # fmt: on
 
 
 def category(test: TestFile) -> tuple[str, str | None]:
     """The row's name, and the kind of speed (v, c, vr or vi) if the test file names it.
 
-    A family alone, such as NRE, finds its sub-category by the rated power.
+    A family alone, such as NRE, finds its sub-category by the rated power and the displacement.
     """
     written, power = test.limits.category, test.engine.rated_power_kw
     if written is None:
@@ -70,11 +71,23 @@ def category(test: TestFile) -> tuple[str, str | None]:
     names = [n for n in _ROWS if parts and re.fullmatch(f"{parts[1]}{parts[3] or '-.*'}", n.casefold())]
     if not parts or not names:
         raise InputError(f"limits.category: {written!r} is not known. {suggestion(written, _ROWS)}")
+    volume = test.engine.displacement_cm3
     fitting = [name for name in names if power is None or _ROWS[name].kw[0] <= power < _ROWS[name].kw[1]]
+    cause = f"{power:g} kW is outside it" if not fitting else f"{volume or 0:g} cm3 is outside it"
+    fitting = [n for n in fitting if volume is None or _CM3.get(n, (0, inf))[0] <= volume < _CM3.get(n, (0, inf))[1]]
     if len(fitting) != 1:
-        cause = f"{power:g} kW is outside it" if not fitting else f"it could be {' or '.join(fitting)}"
+        cause = f"it could be {' or '.join(fitting)}" if fitting else cause
         raise InputError(f"limits.category: {written!r} does not settle the limits; {cause}.")
+    if fitting[0] in ("NRE-1", "NRE-2", "NRE-3", "NRE-4") and test.engine.ignition == "spark":
+        raise InputError(f"limits.category: {fitting[0]} is for compression ignition (R96 Appendix 2). See NRS.")
     return fitting[0], parts[2]
+
+
+def runs_transient(test: TestFile) -> bool:
+    if test.limits.category is None:
+        return False
+    cycles = _ROWS[category(test)[0]].cycles
+    return "nrtc" in cycles and test.test.cycle.removeprefix("rmc-") != "d2"
 
 
 def standard_limits(test: TestFile) -> list[Limit]:

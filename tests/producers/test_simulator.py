@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -6,8 +8,8 @@ from pytest import approx
 from dynostream import evaluate
 from dynostream.testfile import Corrections, with_entry
 from producers.replay import Replay
-from producers.simulator import chemistry
-from producers.simulator.cell import simulate
+from producers.simulator import chemistry, scenarios
+from producers.simulator.cell import Procedure, simulate
 from producers.simulator.fleet import ENGINES
 from tests.lab.logs import T0, Bench
 
@@ -43,8 +45,44 @@ def test_the_check_would_notice_delays_that_were_left_out():
     assert {name: p.mass_g for name, p in result.pollutants.items()} != approx(simulated.true_mass_g, rel=0.01)
 
 
-def test_combustion_keeps_mass():
-    fuel, air = np.array([5.0]), chemistry.humid_air(np.array([150.0]), 0.015)
+def as_emitted(engine, procedure, **methods):
+    """The product's amounts, and the true ones."""
+    simulated = simulate("c", "t", engine, 3, procedure=procedure)
+    test = with_entry(simulated.test, simulated.entry)
+    result = evaluate(
+        replace(test, corrections=AS_EMITTED, methods=replace(test.methods, **methods)), simulated.recording
+    )
+    assert result.verdict != "invalid"
+    found = {name: result.pollutants[name].mass_g or result.pollutants[name].g_per_h for name in simulated.true_mass_g}
+    return found, simulated.true_mass_g
+
+
+PETROL = dataclasses.replace(scenarios.GAS_WHTC[0], fuel=chemistry.PETROL)
+
+
+@pytest.mark.parametrize("engine", [ENGINES[0], PETROL], ids=["diesel", "petrol"])
+@pytest.mark.parametrize(("cycle", "sampling"), [("nrtc", "raw"), ("c1", "raw"), ("nrtc", "dilute")])
+def test_the_mass_method_the_molar_method_and_the_truth_agree_within_1_per_cent(engine, cycle, sampling):
+    procedure = Procedure("r96", cycle, sampling, {})
+    by_mass, truth = as_emitted(engine, procedure)
+    by_moles, _ = as_emitted(engine, procedure, calculation="molar")
+    for gas in ("co2", "co"):
+        assert max(by_mass[gas], by_moles[gas], truth[gas]) < 1.01 * min(by_mass[gas], by_moles[gas], truth[gas])
+
+
+@pytest.mark.parametrize(
+    ("engine", "procedure"),
+    [scenarios.HYDROGEN_NRTC, scenarios.GAS_WHTC, scenarios.SMALL_G2, (ENGINES[0], Procedure(sampling="dilute"))],
+    ids=["hydrogen with exact u", "natural gas with exact u", "rich petrol by carbon balance", "diluted diesel"],
+)
+def test_other_fuels_and_methods_meet_the_truth_within_1_per_cent(engine, procedure):
+    found, truth = as_emitted(engine, procedure)
+    assert found == approx(truth, rel=0.01)
+
+
+@pytest.mark.parametrize("air_g_per_s", [150.0, 60.0])
+def test_combustion_keeps_mass(air_g_per_s):
+    fuel, air = np.array([5.0]), chemistry.humid_air(np.array([air_g_per_s]), 0.015)
     exhaust = chemistry.burn(chemistry.DIESEL, fuel, air, np.array([0.01]), np.array([0.02]), np.array([0.005]))
     assert chemistry.grams(exhaust, chemistry.DIESEL) == approx(
         chemistry.grams(air, chemistry.DIESEL) + fuel, rel=1e-12

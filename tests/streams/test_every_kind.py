@@ -153,7 +153,7 @@ def test_a_test_is_held_to_the_checks_that_its_cell_reported_before_it(tmp_path)
     assert check(results[3], "instrument.leak.overdue").value == 1
     assert results[1].instruments[0].date == date(2026, 5, 27)
     assert evaluate(*Record.of(tmp_path, tests[3]).load()) == results[3]
-    assert ["date is missing" in letter.reason for letter in bench.dead_letters] == [True]
+    assert ["is missing" in letter.reason for letter in bench.dead_letters] == [True]
 
 
 def test_checks_published_by_the_command_reach_the_cells_next_test(stack):

@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError, parse_test
-from dynostream.formulas import dilution, emission, flow, humidity, molar, particulates, regression, weighting
+from dynostream.formulas import dilution, emission, flow, humidity, molar, nox, particulates, regression, weighting
 from dynostream.fuels import REFERENCE_FUELS, Composition, composition
+from producers.simulator import chemistry
 from tests.lab.cases import column, constant, printed, rows, run, steps, tables
 from tests.lab.engines import modal_test
 
@@ -54,7 +55,8 @@ def test_645_water_in_air():
         assert molar.water_in_air(humidity.humidity_g_per_kg(vapour, 99.98)) == printed("0.011868", "622")
     scaled = humidity.vapour_pressure_from_relative_humidity_kpa(39.61, humidity.saturation_pressure_kpa(293.15))
     assert 1000 * scaled == printed("925.717")
-    assert humidity.saturation_pressure_kpa(humidity.dew_point_k(scaled)) == approx(scaled, rel=1e-4)
+    # The example's own figure is an image; this is the one that a third party's calculator expects.
+    assert humidity.dew_point_k(0.925717) == printed("279.00102")
 
 
 def test_650_work_mass_and_specific_emission():
@@ -107,8 +109,6 @@ def test_655_fuel_properties_and_exhaust_flows():
 @pytest.mark.parametrize("dried", [set(), {"co2", "co", "nox"}])
 @pytest.mark.parametrize("excess_air", [0.85, 1.0, 2.0, 30.0])
 def test_the_chemical_balance_finds_the_water_and_the_flow_of_an_atom_balance(excess_air, dried):
-    from producers.simulator import chemistry
-
     one = np.ones(1)
     air = chemistry.humid_air(one * excess_air * chemistry.PETROL.air_g_per_g, 0.015)
     exhaust = chemistry.burn(chemistry.PETROL, one, air, one * 2e-4, one * 1e-4, one * 3e-4)
@@ -137,8 +137,6 @@ def test_659_660_667_670_690_corrections():
 
 
 def test_the_molar_and_mass_nox_factors_agree():
-    from dynostream.formulas import nox
-
     humid = np.linspace(2, 20, 10)
     assert molar.nox_factor_compression(molar.water_in_air(humid)) == approx(
         nox.humidity_factor_compression(humid), rel=4e-3

@@ -105,11 +105,11 @@ def test_the_nrtc_weights_a_tenth_cold_but_takes_co2_from_the_hot_run():
     assert found["co2"].final_g_per_kwh is None
 
 
-def burnt(excess_air):
+def burnt(excess_air, left=1e-3):
     """The channels and the exhaust's kg/s of 5 g/s of diesel, by the simulator's atom balance."""
     one, fuel = np.ones(1), chemistry.DIESEL
     air = chemistry.humid_air(5 * one * excess_air * fuel.air_g_per_g, 0)
-    exhaust = chemistry.burn(fuel, 5 * one, air, one * 1e-3, one * 2e-3, one * 0)
+    exhaust = chemistry.burn(fuel, 5 * one, air, one * left, one * 2 * left, one * 0)
     dry = chemistry.total(exhaust) - exhaust["h2o"]
     channels = {
         "exhaust_flow": None, "intake_humidity": constant(0, "g/kg"),
@@ -153,7 +153,7 @@ def test_a_tracer_is_thinned_by_the_exhausts_volume():
 @pytest.mark.parametrize("method", ["densities", "molar-masses"])
 @pytest.mark.parametrize("excess_air", [1.1, 6])
 def test_exact_u_follows_the_exhausts_molar_mass(method, excess_air):
-    test, kg_per_s, exhaust = burnt(excess_air)
+    test, kg_per_s, exhaust = burnt(excess_air, left=0)  # Both equations are for complete combustion.
     channels = {"air_flow": constant(kg_per_s - 0.005, "kg/s"), "fuel_flow": constant(5, "g/s")}
     u = run(tables(test, channels=channels, methods={"u": method})).factors["u_co2"].mean
     # Air of 1.293 kg/m3, as eq. 7-14 has it, is 0.06 % heavier than an ideal gas.
@@ -322,3 +322,26 @@ def test_a_logged_mode_is_averaged_over_its_last_minute_or_the_time_given():
         assert run(tables(test, test={"averaging_s": given}), log).pollutants["nox"].g_per_h == approx(
             0.001586 * 720 * mean
         )
+
+
+def test_an_engine_that_also_runs_a_transient_cycle_takes_mts_for_its_steady_one():
+    def full_rpm(category):
+        return fitted(
+            modal_test("r96", "c1", engine={"rated_speed_rpm": 1800}, limits={"category": category})
+        ).speeds_rpm["full"]
+
+    assert (full_rpm("NRE-v-5"), full_rpm("NRE-v-2")) == approx((MTS, 1800), abs=0.01)
+
+
+def test_the_category_must_suit_displacement_and_ignition():
+    assert stage_v("NRS-vi", "g1", engine={"displacement_cm3": 225, "rated_power_kw": 9})["thc_nox"] == 8
+    with pytest.raises(InputError, match="480 cm3 is outside"):
+        stage_v("NRS-vi-1a", "g1", engine={"displacement_cm3": 480})
+    with pytest.raises(InputError, match="for compression ignition"):
+        stage_v("NRE-v-2", "g2", engine={"ignition": "spark"})
+
+
+@pytest.mark.parametrize(("kelvin", "passed"), [(292.9, False), (293, True), (303, True), (303.1, False)])
+def test_the_intake_air_is_within_5_k_of_298(kelvin, passed):
+    test = modal_test("r96", "g3", channels={"intake_temperature": constant(kelvin, "K")})
+    assert check(run(test, on_target(test)), "intake_temperature").passed is passed

@@ -300,3 +300,9 @@ def test_a_curve_that_cannot_be_trusted_is_refused(tmp_path, text, message):
     (tmp_path / "c.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_points(tmp_path / "c.csv", 2)
+
+
+@pytest.mark.parametrize(("rate_hz", "passed"), [(2, True), (1.99, False)])
+def test_raw_gases_are_logged_at_2_hz_or_more(rate_hz, passed):
+    test = tables(test={"cycle": "whtc"})
+    assert check(run(test, samples(np.arange(10) / rate_hz, 1 / rate_hz, nox=1)), "logging_rate").passed is passed

@@ -238,3 +238,8 @@ def test_what_the_counter_draws_from_the_tunnel_is_made_up():
 def test_a_dilute_test_that_makes_no_sense_is_refused(test, message):
     with pytest.raises(InputError, match=message):
         totals(test)
+
+
+def test_a_method_for_nmhc_that_lacks_its_reading_holds_the_pass_back():
+    result = totals(tables(example("etc-cng-gc"), methods={"nmhc": "cutter"}))
+    assert (check(result, "nmhc").lacks, result.verdict) == ("thc and thc_cutter", "no-limits")

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError
-from tests.lab.cases import check, column, constant, limit, rows, run, samples, tables
+from tests.lab.cases import check, column, constant, limit, rows, run, samples, tables, totals
 from tests.lab.engines import cycle_test, fitted, modal_test, on_target
 
 ROWS = modal_test("r49-04", "esc", channels={"nox": column("ppm", "wet")})
@@ -204,3 +204,33 @@ def test_a_gap_in_a_load_step_may_hide_its_peak():
 def test_modes_that_make_no_sense_are_refused(test, modes, message):
     with pytest.raises(InputError, match=message):
         run(test, samples([1, 2], mode=modes, speed=1000, torque=100, nox=1))
+
+
+def tunnel(air_g_per_s, **weighed):
+    channels = {"tunnel_flow": constant(4, "g/s"), "tunnel_air_flow": constant(air_g_per_s, "g/s")}
+    test = tables(
+        ROWS, channels=channels, particulates={"filter": {"gain_mg": [0.2] * 13}, "sample_kg": [0.1] * 13} | weighed
+    )
+    return run(test, on_target(ROWS, nox=NOX))
+
+
+def test_the_escs_tunnel_dilutes_fourfold_or_more():
+    assert [check(tunnel(air), "dilution_ratio").passed for air in (3, 2.99)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "weighed",
+    [
+        {"backup_filter": {"gain_mg": 0.2}},
+        {"filter": {"before_mg": 90, "after_mg": [90.2] * 13}},
+        {"background_filter": {"gain_mg": [0.01] * 13}, "background_air_kg": 1},
+    ],
+)
+def test_lists_and_single_weighings_do_not_mix(weighed):
+    with pytest.raises(InputError, match="single values"):
+        tunnel(3, **weighed)
+
+
+def test_modes_need_a_data_file():
+    with pytest.raises(InputError, match=r"test\.data is missing"):
+        totals(tables(test={"regulation": "r49-04", "cycle": "esc"}, channels={"nox": constant(1, "ppm", "wet")}))

@@ -6,8 +6,7 @@ from pytest import approx
 
 from dynostream.cycles import heavy_duty, reference
 from dynostream.formulas import dilution, emission, flow, particulates, smoke, weighting
-from dynostream.methods.control_points import expected_nox
-from tests.lab.cases import column, constant, example, printed, rows, samples, steps, tables, totals
+from tests.lab.cases import column, constant, example, limit, printed, rows, run, samples, steps, tables, totals
 from tests.lab.engines import modal_test
 
 ESC_KW = [0.1, 96.8, 55.2, 82.9, 46.8, 70.1, 23.0, 114.3, 27.0, 122.0, 28.6, 87.4, 57.9]
@@ -58,16 +57,18 @@ def test_esc_nox_control_point():
     assert (e_tu, e_rs) == (approx(5.377, abs=0.004 * 0.916), approx(5.732, abs=0.004 * 0.378))
     assert (m_tu, m_rs) == (approx(641.3, abs=0.004 * 71), approx(484.3, abs=0.004 * 55))
     assert weighting.at_torque(495, 484.3, 641.3, 5.732, 5.377) == printed("5.708")
-    assert printed("5.878") == 487.9 / 83
-    assert printed("2.98") == 100 * (5.878 - 5.708) / 5.708
 
     # R and T are modes 5 and 6, S and U modes 3 and 4.
     speed = np.array([600, 1368, 1785, 1785, 1368, 1368, 1368, 1785, 1785, 2202, 2202, 2202, 2202, 1600.0])
     torque = np.array([0, 900, 460, 610, 515, 681, 250, 820, 230, 700, 180, 520, 350, 495.0])
     nox = np.array([0, 9, 5.565, 4.973, 5.943, 5.889, 9, 9, 9, 9, 9, 9, 9, 487.9 / 83])
-    e_z = expected_nox(speed, torque, nox, 13)
-    assert e_z == approx(5.708, abs=0.004 * 0.378)
-    assert 100 * (nox[13] - e_z) / e_z == approx(2.98, abs=100 * 0.004 * 0.378 / 5.708)
+    kw = speed * torque * np.pi / 30_000
+    test = modal_test("r49-04", "esc", channels={"nox": column("ppm", "wet")}, engine={"full_load": None})
+    result = run(test, rows(speed=speed, torque=torque, nox=nox * kw / 0.001587 / 720))
+    assert result.figures["nox_control_point.1.measured"].value == printed("5.878")
+    assert result.figures["nox_control_point.1.interpolated"].value == approx(5.708, abs=0.004 * 0.378)
+    assert limit(result, "nox_control_point.1").reported == approx(2.98, abs=100 * 0.004 * 0.378 / 5.708)
+    assert result.verdict == "no-limits"
 
 
 def test_esc_particulates():
@@ -219,8 +220,8 @@ def test_whtc_gases():
     """The print has an older fuel factor than its own eq. 16, and its k_w,a of 0.9331 is none of the values
     that either gives (0.9326 to 0.9334). All that follows from k_w,a carries that 2e-4."""
     found, k_w = steps(WHTC, samples(range(1800), nox=500)), "0.933"
-    assert printed("0.7382") == 0.055584 * 13.45 - 0.0001083 * 86.5 - 0.0001562 * 0.05
-    assert found["fuel_factor"] == approx(0.055594 * 13.45)
+    older_terms = 0.00001 * 13.45 + 0.0001083 * 86.5 + 0.0001562 * 0.05
+    assert found["fuel_factor"] - older_terms == printed("0.7382")
     assert found["dry_to_wet_factor"] == printed("0.9331", k_w)
     assert (found["co_wet_ppm"], found["nox_wet_ppm"][0]) == (printed("37.3"), printed("466.6", k_w))
     assert found["nox_humidity_factor"] == printed("0.9576")

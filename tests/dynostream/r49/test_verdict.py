@@ -136,6 +136,52 @@ def test_a_pollutant_that_the_cold_run_lacks_is_not_judged_on_the_hot_one():
     assert (limit(result, "nox").passed, check(result, "cold_start.nox").passed) == (None, None)
 
 
+TUNNEL = {"tunnel_flow": constant(10, "g/s"), "tunnel_air_flow": constant(9, "g/s")}
+CLEAN = {"filter": {"before_mg": 90, "after_mg": 90.001}, "sample_kg": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict"),
+    [
+        ({"particulates": CLEAN}, "pass"),
+        ({"particulates": CLEAN | {"filter": {"before_mg": 90}}}, "no-limits"),
+        ({"particulates": CLEAN | {"background_filter": {"before_mg": 90}}}, "no-limits"),
+        ({"particulates": CLEAN, "cold_start": {"work_kwh": 30, "amounts": {"nox": 9}}}, "no-limits"),
+        ({"particulates": {}, "limits": {"own": {"nox": 0.2, "pm": 0.01}}}, "fail"),
+        ({"particulates": CLEAN | {"filter": {"gain_mg": -0.01}}}, "pass"),
+        ({"particulates": CLEAN | {"filter": {"gain_mg": -0.011}}}, "invalid"),
+    ],
+)
+def test_there_is_no_pass_while_something_that_was_to_be_measured_has_no_value(changes, verdict):
+    result = totals(emitting(0.3, **{"limits": EURO_VI, "channels": TUNNEL} | changes))
+    assert result.verdict == verdict
+    assert ("cannot pass until there is a result for: pm." in result.notes[0]) is (verdict in ("no-limits", "fail"))
+
+
+def test_ammonia_is_weighted_cold_and_hot():
+    test = emitting(
+        0.3, limits=EURO_VI, channels={"nh3": constant(5, "ppm", "wet")}, cold_start=COLD | {"nh3_mean_ppm": 55}
+    )
+    assert limit(totals(test), "nh3").reported == 12
+
+
+def test_each_limited_pollutant_without_a_deterioration_factor_is_named():
+    test = emitting(
+        0.3, limits=EURO_VI, channels={"co": constant(5, "ppm", "wet")}, deterioration={"factors": {"co": 1.3}}
+    )
+    assert check(totals(test), "deterioration").lacks.endswith("factors for nox")
+
+
+def test_two_tests_alike_have_a_fuel_ratio_of_one_whatever_their_factors(tmp_path):
+    same = {"deterioration": {"factors": {"nox": 1.15}}, "channels": {"nh3": constant(5, "ppm", "wet")}}
+    (tmp_path / "1.toml").write_text(toml(emitting(0.3, **same)))
+    (tmp_path / "2.toml").write_text(
+        toml(emitting(0.3, fuel_ratios={"fuel": 2, "others": {"1": {"file": "1.toml"}}}, **same))
+    )
+    figures = evaluate(*load_test(tmp_path / "2.toml")).figures
+    assert (figures["nox_r"].value, figures["nh3_r"].value) == (1, 1)
+
+
 @pytest.mark.parametrize("file", ["cold.toml", "cold.json", "record"])
 def test_the_cold_run_may_be_a_test_file_a_result_or_a_record(tmp_path, file):
     (tmp_path / "cold.toml").write_text(toml(emitting(1.5)))
@@ -202,6 +248,10 @@ def test_a_gas_must_be_in_the_engines_range(wanted, low, high):
         ({"limits": {"standard": "B2"}, "test": {"regulation": "r49-05"}}, r"is for esc, elr, etc \(R49, 5\.2\.1\)"),
         ({"limits": EURO_VI, "test": {"cycle": "whsc"}, "engine": {"ignition": "spark"}}, "compression ignition only"),
         ({"limits": {"own": {"n0x": 1}}}, "Did you mean 'nox'"),
+        ({"limits": EURO_VI | {"own": {"nox": 460}}}, "460 g/kWh is laxer than the standard's 0.46"),
+        ({"cold_start": COLD | {"fuel": "lpg"}}, "that run was on lpg"),
+        ({"methods": {"g3_weights": "90/10"}}, "belongs to 2002-88"),
+        ({"channels": TUNNEL, "particulates": CLEAN | {"tunnel_kg": 1, "counter_sample_kg": 2}}, "must be less"),
         ({"limits": {"own": {"nox": "low"}}}, "positive number"),
         ({"limits": {"own": {"nox": "NaN"}}}, "positive number"),
         ({"cold_start": COLD, "test": {"cycle": "whsc"}}, "no weighting of cold and hot runs"),
