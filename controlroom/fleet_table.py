@@ -25,10 +25,14 @@ class FleetTable:
     def take(self, output: Output) -> None:
         if isinstance(output, Started):
             self._cells[output.cell] = _Cell(output)
-        elif (cell := self._cells.get(output.cell)) and cell.started.run == output.run:
+        elif (
+            isinstance(output, Windows | Finished)
+            and (cell := self._cells.get(output.cell))
+            and cell.started.run == output.run
+        ):
             if isinstance(output, Windows):
                 cell.latest = dict(zip(output.fields, output.rows[-1].tolist(), strict=True))
-            elif isinstance(output, Finished):
+            else:
                 cell.finished = output
 
     def finished(self) -> set[str]:

@@ -1,6 +1,7 @@
 """The instrument checks that cells have reported, kept beside the records until their tests need them."""
 
 import hashlib
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from dynostream.instruments.standing import in_force, judged
 from dynostream.instruments.tables import Instruments
 from dynostream.messages import MESSAGE_FORMAT, Checked, Entry, Start
 from streams.disk import make_folder, publish_folder
+from streams.outputs import InstrumentsJudged
 
 _FILE = "checks.json"
 
@@ -30,17 +32,25 @@ def _folder(records: Path, cell: str) -> Path:
     return records / ".checks" / cell
 
 
-def keep(records: Path, message: Checked, log_id: str, offset: int) -> None:
+def keep(records: Path, message: Checked, log_id: str, offset: int) -> InstrumentsJudged:
     """Raises InputError for checks that cannot be judged. A repeat changes nothing."""
     with located("the instrument checks"):
         instruments = schema.parse(message.tables, Instruments)
-        judged(instruments)
+        checks = judged(instruments)
     if instruments.cell not in (None, message.cell):
         raise InputError(f"the instrument checks are those of {instruments.cell}, not of {message.cell}.")
     name = hashlib.sha256(msgspec.json.encode(instruments)).hexdigest()[:32]
     content = msgspec.json.format(msgspec.json.encode(_Kept(MESSAGE_FORMAT, log_id, offset, instruments)))
     make_folder(_folder(records, message.cell))
     publish_folder(_folder(records, message.cell) / name, {_FILE: content})
+    return InstrumentsJudged(message.cell, tuple(checks))
+
+
+def reported(records: Path) -> Iterator[InstrumentsJudged]:
+    """All that is kept, each cell's in the order of its log."""
+    for folder in sorted(_folder(records, "").glob("*/")):
+        for kept in sorted(_kept(records, folder.name), key=lambda kept: kept.offset):
+            yield InstrumentsJudged(folder.name, tuple(judged(kept.instruments)))
 
 
 def _kept(records: Path, cell: str) -> list[_Kept]:

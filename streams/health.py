@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from dynostream.errors import ServiceError
 from dynostream.settings import Settings
 from streams.influx import Bucket
-from streams.outputs import USUAL_QUIET_S, Finished, Output, Recap, Started, Windows
+from streams.outputs import USUAL_QUIET_S, Finished, InstrumentsJudged, Output, Recap, Started, Windows
 from streams.topics import Topics
 
 _REMEMBERED = "7d"
@@ -55,6 +55,8 @@ class CellAges:
             log.warning("Cells that fell silent before this sink took over have no age: %s", error)
 
     def take(self, output: Output, partition: int, heard_s: float) -> None:
+        if isinstance(output, InstrumentsJudged):
+            return
         cell = self._cells.setdefault(output.cell, _Heard(partition))
         if isinstance(output, Finished):
             if cell.run == output.run:

@@ -5,7 +5,7 @@ import numpy as np
 
 from dynostream.arrays import Array
 from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with
-from dynostream.result import Result
+from dynostream.result import InstrumentCheck, Result
 from dynostream.testfile import Id
 
 USUAL_QUIET_S = 30.0
@@ -77,7 +77,14 @@ class Finished(Event, frozen=True, tag="finished"):
     drifts: dict[str, AnalyserDrift] = msgspec.field(default_factory=dict)
 
 
-Output = Started | Windows | CellWarning | Recap | Finished
+class InstrumentsJudged(msgspec.Struct, frozen=True, tag="instruments"):
+    """The instrument checks that a cell has reported, outside any test."""
+
+    cell: Id
+    checks: tuple[InstrumentCheck, ...]
+
+
+Output = Started | Windows | CellWarning | Recap | Finished | InstrumentsJudged
 
 
 class DeadLetter(msgspec.Struct, frozen=True):

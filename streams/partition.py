@@ -82,7 +82,7 @@ class Partition:
             self._cells[cell].take(logged.offset, message, logged.value)
             return cell
         if isinstance(message, Checked):
-            checks.keep(self._records, message, self._log_id, logged.offset)
+            self._send(checks.keep(self._records, message, self._log_id, logged.offset))
             return cell
         # An event may be about a record that an earlier message in this batch is about to write.
         self._carry_out(cell)

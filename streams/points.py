@@ -1,13 +1,15 @@
 """Outputs as InfluxDB line protocol. The same output always gives the same points, so repeats coincide."""
 
+import calendar
 import math
 from collections.abc import Iterator, Mapping
 
 from influxdb_client import Point
 
 from dynostream.arrays import SECOND_NS
-from streams.outputs import CellWarning, Finished, Output, Windows
-from streams.summary import CAUSES, Summary
+from dynostream.result import InstrumentCheck
+from streams.outputs import CellWarning, Finished, InstrumentsJudged, Output, Windows
+from streams.summary import CAUSES, Summary, subject_of
 
 
 def lines(output: Output) -> Iterator[str]:
@@ -16,6 +18,9 @@ def lines(output: Output) -> Iterator[str]:
     elif isinstance(output, Finished):
         yield _result_line(output)
         yield from _summary_lines(Summary.of(output))
+        yield from (_check_line(output.cell, check) for check in (output.result.instruments if output.result else ()))
+    elif isinstance(output, InstrumentsJudged):
+        yield from (_check_line(output.cell, check) for check in output.checks)
     elif isinstance(output, CellWarning):
         yield _warning_line(output)
 
@@ -48,6 +53,12 @@ def _warning_line(warning: CellWarning) -> str:
     texts = {"test_id": warning.test_id, "run": warning.run, "cause": warning.cause, "action": warning.action}
     standing = warning.cleared_ns is None
     return _line("warning", tags, {**texts, "standing": standing}, warning.cleared_ns or warning.raised_ns)
+
+
+def _check_line(cell: str, check: InstrumentCheck) -> str:
+    tags = {"cell": cell, "kind": check.kind, "instrument": check.instrument, "subject": subject_of(check)}
+    made_s, due_s = (calendar.timegm(day.timetuple()) if day else None for day in (check.date, check.due))
+    return _line("instrument_check", tags, {"passed": check.passed, "due_s": due_s}, (made_s or 0) * SECOND_NS)
 
 
 def _result_line(finished: Finished) -> str:

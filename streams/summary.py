@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dynostream.result import Check, Result
+from dynostream.result import Check, InstrumentCheck, Result
 from streams.outputs import AnalyserDrift, Finished
 
 # Why a test is void, by words in the name of a check that failed. The first that fits is taken.
@@ -28,6 +28,11 @@ CAUSES = {
 
 def cause_of(check: Check) -> str:
     return next((cause for cause, words in _CAUSE_WORDS.items() if any(w in check.name for w in words)), "other")
+
+
+def subject_of(check: InstrumentCheck) -> str:
+    """Tells apart an instrument's checks of one kind, such as a FID's response to each gas."""
+    return check.values[0].name if check.values else ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -215,6 +215,11 @@ def _qa() -> Any:
             "Void tests by cause", f'SELECT {sums} FROM {_latest_revisions("outcome", *causes)}', "none",
             _NONE_IS_GOOD, "$col",
         ).min(0),
+        listing(
+            "Checks falling due",
+            'SELECT last("passed") AS "passed", floor(("due_s" - ${__to} / 1000) / 86400) + 1 AS "days left" '
+            'FROM "instrument_check" GROUP BY "cell", "instrument", "kind", "subject"',
+        ),
     )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from dynostream.arrays import Array
 from dynostream.calculation import Step
 from dynostream.messages import Event
 from dynostream.regulations import plan_test
-from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Output, Recap, Started, Windows
+from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Recap, Started, Windows
 from streams.summary import Emission, Summary
 from streams.warnings.kinds import KINDS
 
@@ -142,7 +142,7 @@ class Board:
     def __init__(self) -> None:
         self.cells: dict[str, Cell] = {}
 
-    def take(self, output: Output, heard_s: float) -> None:
+    def take(self, output: Started | Windows | CellWarning | Recap | Finished, heard_s: float) -> None:
         cell = self.cells.setdefault(output.cell, Cell(output.cell))
         if isinstance(output, Finished):
             self.note(Summary.of(output))

@@ -3,10 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
 from statistics import fmean, median, stdev
 
 from dynostream.arrays import SECOND_NS
+from dynostream.result import InstrumentCheck
 from streams.summary import CAUSES, Summary
 
 BASELINE_TESTS, FEWEST_FOR_LIMITS = 20, 5
@@ -107,6 +109,14 @@ def utilisation(tests: Iterable[Summary], since_ns: int, until_ns: int) -> list[
             figures[0] += 1
             figures[2 if test.verdict == "invalid" else 1] += inside_ns / (until_ns - since_ns)
     return [Use(cell, int(count), valid, void) for cell, (count, valid, void) in sorted(spent.items())]
+
+
+def falling_due(
+    checks: Iterable[tuple[str, InstrumentCheck]], today: date
+) -> list[tuple[str, InstrumentCheck, int | None]]:
+    """Each cell's checks that have failed or have a due date, with the days left. The most urgent first."""
+    found = [(cell, c, (c.due - today).days if c.due else None) for cell, c in checks if c.due or not c.passed]
+    return sorted(found, key=lambda each: (each[1].passed, each[2] or 0, each[0]))
 
 
 def void_by_cause(tests: Iterable[Summary]) -> list[tuple[str, int]]:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from datetime import UTC, datetime
 from urllib.parse import urlencode
 
 import numpy as np
@@ -90,11 +91,12 @@ def qa(lab: Lab, query: Mapping[str, str], now_s: float) -> str:
     names = pollutants_in(groups.get(group) or recent)
     pollutant = query["pollutant"] if query.get("pollutant") in names else next(iter(names), "")
     cells = quality.controls(groups.get(group, ()), pollutant)
-    centre = quality.fleet_value(cells)
+    centre, today = quality.fleet_value(cells), datetime.fromtimestamp(now_s, UTC).date()
     return _page(
         "qa.html", lab, days=days, all_days=sorted({*_QA_DAYS, days}), since_ns=since_ns, recent=recent,
         groups=list(groups), group=group, pollutants=names, pollutant=pollutant, cells=cells, fleet=centre,
         control_charts=[_control_chart(control, centre) for control in cells],
+        due=quality.falling_due(((key[0], check) for key, check in lab.checks.items()), today),
         drift_charts=_drift_charts(recent, pollutant),
         use=quality.utilisation(everything, since_ns, until_ns), causes=quality.void_by_cause(recent),
     )  # fmt: skip

@@ -2,14 +2,18 @@
 
 import csv
 import math
+import subprocess
+import sys
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import urllib3
 from playwright.sync_api import expect
 
+from dynostream.messages import Checked
 from tests.lab.browser import Console
-from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, dynostream, tables
+from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, dynostream, environment, tables
 from tests.lab.logs import T0, frame, start, stop
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
@@ -152,6 +156,24 @@ def test_qa_shows_the_biased_cell_the_shifted_test_drift_and_void_causes(console
     expect(page.locator("#bias")).to_contain_text("Only one cell has run this engine")
 
 
+def test_checks_falling_due_are_listed_live_and_after_a_restart(console, visitor, tmp_path):
+    def checked(cell, days_ago, gain=1):
+        day = datetime.now(UTC).date() - timedelta(days_ago)
+        gases = list(range(0, 1000, 100))
+        made = {"instrument": MARKUP, "date": str(day), "system": "gas-analyser", "maximum": 900, "interval_days": 30}
+        return Checked(cell, {"linearity": [made | {"reference": gases, "measured": [gain * ppm for ppm in gases]}]})
+
+    page = visitor.open(f"{console.address}/qa")
+    console.feed([checked("a", 50), checked("a", 20), checked("a", 40), checked("b", 33), checked("c", 1, 1.2)])
+    with Console(tmp_path) as later:
+        for _ in range(2):
+            expect(page.locator("#due td:first-child")).to_have_text(["c", "b", "a"])
+            expect(page.locator("#due .badge")).to_have_text(["failed", "3 d overdue", "in 10 d"])
+            expect(page.locator("#due")).to_contain_text(MARKUP)
+            page.goto(f"{later.address}/qa")
+        page.goto("about:blank")
+
+
 @pytest.mark.parametrize("width", [360, 1440])
 def test_markup_in_an_engines_name_stays_text_and_no_page_is_wider_than_the_screen(console, visitor, width):
     begun = begin("cell-01", MARKUP, 1)
@@ -233,6 +255,24 @@ def test_without_a_token_only_loopback_is_served(console, tmp_path):
     assert urllib3.request("GET", console.address, headers={"Host": "lab.example"}).status == 403
     refused = dynostream("console", "--host", "0.0.0.0", "--kafka", f"127.0.0.1:{console.port}", cwd=tmp_path)
     assert (refused.returncode, "Set DYNOSTREAM_CONSOLE_TOKEN" in refused.stderr) == (2, True)
+
+
+def test_a_visitor_of_the_demo_reads_why_one_cell_is_void_and_another_fails(tmp_path, visitor):
+    command = [sys.executable, "-m", "controlroom", "demo", "--port", "0", "--speed", "300"]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            page = visitor.open(next(line for line in demo.stdout if "The console is at" in line).split()[-1])
+            expect(page.locator("#tile-cell-03")).to_contain_text("Missing data: coverage.nox", timeout=120_000)
+            expect(page.locator("#tile-cell-04")).to_contain_text("g/kWh, over its limit of 0.46")
+            for number in (1, 6, 7, 8):
+                page.goto(f"{page.url.partition('/cells')[0].rstrip('/')}/cells/cell-0{number}")
+                expect(page.locator("#last .badge")).to_have_text("Pass")
+                expect(page.locator("path.reference")).to_have_count(2)
+            page.goto("about:blank")
+        finally:
+            demo.terminate()
+            demo.communicate()
+    assert demo.returncode == 0
 
 
 def test_a_port_that_is_taken_is_named(console, tmp_path):

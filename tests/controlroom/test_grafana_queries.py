@@ -7,6 +7,7 @@ import math
 import re
 import time
 from collections import Counter
+from datetime import UTC, datetime
 from itertools import pairwise
 from statistics import fmean, median
 
@@ -145,6 +146,8 @@ def test_the_fleet_dashboard(filled):
     ((warning,),) = filled.panel("fleet", "Warnings that stand")
     assert (warning["cell"], warning["cause"]) == ("hanging", "nox gives no valid reading.")
     assert filled.by_cell("fleet", "Cells")["revised"] == approx(NOX_G_PER_S * 3600 / POWER_KW)
+    of_limit = filled.by_cell("fleet", "$pollutant against its limit, provisional")
+    assert of_limit["cell-04"] == approx(filled.nox("cell-04")[0] / 0.460, rel=0.02)
     # Windows lack the drift correction, which the simulator keeps under 2 %.
     so_far = filled.by_cell("fleet", "$pollutant so far in each test, provisional")
     assert so_far["cell-01"] == approx(filled.nox("cell-01")[-1], rel=0.02)
@@ -164,6 +167,9 @@ def test_the_cell_dashboard(filled):
     names = "dry_to_wet_factor", "nox_humidity_factor", "humidity_g_per_kg"
     assert means == approx([factors[name].mean for name in names], rel=1e-3)
     assert min(figures("Speed")[0]) == approx(600, abs=2)
+    for measured, reference in (figures("Speed"), figures("Torque")):
+        assert fmean(measured) == approx(fmean(reference), rel=0.01)
+    assert figures("Of its limit, provisional") == [[approx(nox.g_per_kwh / 0.460, rel=0.02)]]
     (history,) = filled.panel("cell", "Warnings raised (1) and cleared (0)", cell="cell-03")
     assert [row["standing"] for row in history if row["kind"] == "not-ready"] == [0, 1]
 
@@ -176,6 +182,10 @@ def test_the_results_dashboard_counts_each_test_once_by_its_latest_revision(fill
     assert (row["revision"], row["verdict"], row["failed_checks"]) == (2, "invalid", "drift.nox")
     (rows,) = filled.panel("results", "$pollutant in valid tests", cell=["revised", "cell-01"])
     assert [row["value"] for row in rows] == filled.nox("cell-01")
+    assert filled.by_cell("results", "$pollutant against its limit")["cell-04"] == approx(
+        filled.nox("cell-04")[0] / 0.46
+    )
+    assert (verdicts["pass"], verdicts["fail"]) == (12, 1)
 
 
 def test_the_qa_dashboard(filled):
@@ -191,6 +201,11 @@ def test_the_qa_dashboard(filled):
     assert filled.by_cell("qa", "Span drift of $pollutant, of the span gas")["revised"] == 20
     assert filled.by_cell("qa", "Zero drift of $pollutant, of the span gas")["revised"] == 0
     assert filled.by_cell("qa", "Utilisation")["cell-01"] == approx(4 * 1800 / RANGE_S)
+    (checks,) = filled.panel("qa", "Checks falling due")
+    today = datetime.fromtimestamp(filled.range_ms()[1] / 1000, UTC).date()
+    due = {f.cell: f.result.instruments[0].due for cell in ("cell-01", "cell-08") for f in filled.tests(cell)}
+    left = {row["cell"]: row["days left"] for row in checks if row["cell"] in due}
+    assert left == {cell: (day - today).days for cell, day in due.items()}
     ((causes,),) = filled.panel("qa", "Void tests by cause")
     assert {cause: n for cause, n in causes.items() if n and cause != "time"} == {
         "Missing data": 1,
