@@ -3,7 +3,7 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test outage lint cases grafana constraints
+.PHONY: help demo stack-demo test faults outage lint cases grafana constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -17,6 +17,9 @@ stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 
 test: lint cases ## Run every check, with real Kafka and InfluxDB
 	$(VENV)/bin/pytest
+
+faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for each seed
+	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s tests/faults/test_suite.py
 
 outage: $(VENV)/tools ## Stop a real Kafka for 60 s and kill the cell's producer meanwhile
 	OUTAGE_S=60 $(VENV)/bin/pytest -s tests/producers/edge/test_cell.py -k outage

@@ -12,6 +12,7 @@ InfluxDB needs Go, Rust and a C compiler. The cache is DYNOSTREAM_CACHE, or else
 import argparse
 import base64
 import fcntl
+import hashlib
 import json
 import os
 import re
@@ -27,6 +28,7 @@ import time
 import urllib.request
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 CACHE = Path(
@@ -123,22 +125,28 @@ def free_ports(count: int) -> list[int]:
         return [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
 
 
+def _knock(port: int) -> None:
+    socket.create_connection((HOST, port), 1).close()
+
+
 class Services:
     """Both services, with their ports, token and data kept in `folder` from one start to the next."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, brokers: int = 1) -> None:
         self.folder = folder.resolve()
         self.folder.mkdir(parents=True, exist_ok=True)
         state = self.folder / "services.json"
         if not state.exists():
             state.touch(0o600)
-            state.write_text(json.dumps([*free_ports(3), secrets.token_urlsafe(32)]))
-        self._broker, self._controller, self._influx, self._token = json.loads(state.read_text())
+            state.write_text(json.dumps([*free_ports(2 * brokers + 1), secrets.token_urlsafe(32)]))
+        *ports, self._influx, self._token = json.loads(state.read_text())
+        self._brokers, self._controllers = ports[::2], ports[1::2]
+        self.kafka_names = ["kafka", *(f"kafka-{number}" for number in range(2, len(self._brokers) + 1))]
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
     def variables(self) -> dict[str, str]:
         return {
-            "DYNOSTREAM_KAFKA": f"{HOST}:{self._broker}",
+            "DYNOSTREAM_KAFKA": ",".join(f"{HOST}:{port}" for port in self._brokers),
             "DYNOSTREAM_INFLUX_URL": f"http://{HOST}:{self._influx}",
             "DYNOSTREAM_INFLUX_ORG": "dynostream",
             "DYNOSTREAM_INFLUX_TOKEN": self._token,
@@ -152,36 +160,45 @@ class Services:
             self.stop()
             raise
 
-    def start_kafka(self) -> None:
+    def start_kafka(self, more: Mapping[str, object] | None = None, formatting: Sequence[str] = ()) -> None:
+        """Starts each broker that is not running, with `more` properties, and options for `formatting` its storage."""
         storage, server = kafka_commands()
-        broker, controller = f"{HOST}:{self._broker}", f"{HOST}:{self._controller}"
-        properties = {
-            "node.id": 1,
-            "process.roles": "broker,controller",
-            "listeners": f"PLAINTEXT://{broker},CONTROLLER://{controller}",
-            "advertised.listeners": f"PLAINTEXT://{broker}",
-            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
-            "controller.listener.names": "CONTROLLER",
-            "controller.quorum.voters": f"1@{controller}",
-            "log.dirs": "kafka-data",
-            "auto.create.topics.enable": "false",
-            "group.initial.rebalance.delay.ms": 0,
-            "offsets.topic.num.partitions": 1,
-            "offsets.topic.replication.factor": 1,
-        }
-        file = self.folder / "kafka.properties"
-        file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
-        if not (self.folder / "kafka-data/meta.properties").exists():
-            # Its first character must not be a dash, which the zero bits in front see to.
-            cluster = base64.urlsafe_b64encode(b"\0" + secrets.token_bytes(15)).decode().rstrip("=")
-            _run([*storage, "format", "-t", cluster, "-c", str(file)], self.folder)
-        self._launch("kafka", [*server, str(file)], lambda: socket.create_connection((HOST, self._broker), 1).close())
+        # Its first character must not be a dash, which the zero bits in front see to.
+        cluster = base64.urlsafe_b64encode(b"\0" + hashlib.sha256(self._token.encode()).digest()[:15]).decode()
+        voters = [f"{number}@{HOST}:{port}" for number, port in enumerate(self._controllers, 1)]
+        for number, name in enumerate(self.kafka_names):
+            broker = f"CLIENTS://{HOST}:{self._brokers[number]}"
+            properties = {
+                "node.id": number + 1,
+                "process.roles": "broker,controller",
+                "listeners": f"{broker},CONTROLLER://{HOST}:{self._controllers[number]}",
+                "advertised.listeners": broker,
+                "listener.security.protocol.map": "CLIENTS:PLAINTEXT,CONTROLLER:PLAINTEXT",
+                "inter.broker.listener.name": "CLIENTS",
+                "controller.listener.names": "CONTROLLER",
+                "controller.quorum.voters": ",".join(voters),
+                "log.dirs": f"{name}-data",
+                "auto.create.topics.enable": "false",
+                "group.initial.rebalance.delay.ms": 0,
+                "offsets.topic.num.partitions": 1,
+                "offsets.topic.replication.factor": len(voters),
+                **(more or {}),
+            }
+            file = self.folder / f"{name}.properties"
+            file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+            if not (self.folder / f"{name}-data/meta.properties").exists():
+                _run([*storage, "format", "-t", cluster.rstrip("="), "-c", str(file), *formatting], self.folder)
+        for name in self.kafka_names:  # None answers until most of them run.
+            self._launch(name, [*server, str(self.folder / f"{name}.properties")])
+        for name, port in zip(self.kafka_names, self._brokers, strict=True):
+            self._await(name, partial(_knock, port))
 
     def start_influx(self) -> None:
         data = self.folder / "influx-data"
         command = [influxd_command(), "--bolt-path", f"{data}/bolt", "--engine-path", f"{data}/engine"]
         command += ["--http-bind-address", f"{HOST}:{self._influx}", "--reporting-disabled", "--ui-disabled"]
-        self._launch("influx", command, self._set_up)
+        self._launch("influx", command)
+        self._await("influx", self._set_up)
 
     def _set_up(self) -> None:
         address = f"http://{HOST}:{self._influx}/api/v2/setup"
@@ -192,7 +209,7 @@ class Services:
         body = {**body, "password": secrets.token_urlsafe(16), "token": self._token}
         _DIRECT.open(address, json.dumps(body).encode(), timeout=30).close()
 
-    def _launch(self, name: str, command: Sequence[str], answers: Callable[[], None]) -> None:
+    def _launch(self, name: str, command: Sequence[str]) -> None:
         log = self.folder / f"{name}.log"
         if not self._pid(name):
             with log.open("ab") as output:
@@ -201,7 +218,9 @@ class Services:
                     start_new_session=True,
                 )  # fmt: skip
             (self.folder / f"{name}.pid").write_text(str(self._children[name].pid))
-        deadline = time.monotonic() + 120
+
+    def _await(self, name: str, answers: Callable[[], None]) -> None:
+        log, deadline = self.folder / f"{name}.log", time.monotonic() + 120
         while True:
             time.sleep(0.2)
             with suppress(OSError):
@@ -221,7 +240,7 @@ class Services:
         return pid if str(self.folder) in listed.stdout else None
 
     def stop(self, *names: str, how: signal.Signals = signal.SIGTERM) -> None:
-        for name in names or ("kafka", "influx"):
+        for name in names or (*self.kafka_names, "influx"):
             deadline = time.monotonic() + 30
             if pid := self._pid(name):
                 os.kill(pid, how)

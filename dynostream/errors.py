@@ -13,6 +13,10 @@ class ServiceError(RuntimeError):
     """A service or disk that does not do its part. The text names the address and the cause."""
 
 
+class Interrupted(ServiceError):
+    """A service was told to stop while it waited for another. What it had not committed is done again later."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""

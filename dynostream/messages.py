@@ -18,6 +18,7 @@ from dynostream.testfile import Id
 
 MESSAGE_FORMAT = 1
 LARGEST_MESSAGE_BYTES = 900_000  # under Kafka's default limit of 1 MB
+MOST_CHANNELS = 1000  # of one source
 
 # From 1970 to the year 2200.
 Instant = Annotated[int, Meta(ge=0, le=7_258_118_400 * SECOND_NS)]
@@ -160,6 +161,8 @@ def decode_with(decoder: "msgspec.msgpack.Decoder[T]", encoded: bytes) -> T:
 
 
 def decode(encoded: bytes) -> Input:
+    if len(encoded) > LARGEST_MESSAGE_BYTES:
+        raise InputError(f"the message has {len(encoded):,} bytes, and may have {LARGEST_MESSAGE_BYTES:,}.")
     if b"\x90" <= encoded[1:2] <= b"\x9f":  # MessagePack's short array: only a frame is one
         frame = decode_with(_FRAMES, encoded)
         frame.check()

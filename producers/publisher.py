@@ -1,23 +1,33 @@
 """The Kafka publisher."""
 
+import logging
 import time
 from contextlib import suppress
+from threading import Event
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from dynostream.errors import ServiceError
+from dynostream import vitals
+from dynostream.errors import Interrupted, ServiceError
 from dynostream.settings import Settings
 
 _CONNECT_TIMEOUT_S = 10
 _DELIVERY_TIMEOUT_S = 300
+_PATIENCE_S = 5
+
+log = logging.getLogger(__name__)
 
 
 class KafkaPublisher:
-    """Rides out an outage of five minutes. After any message is lost, every further call raises."""
+    """Rides out an outage of five minutes. After any message is lost, every further call raises.
 
-    def __init__(self, settings: Settings, *topics: str) -> None:
+    A service gives its `stop`. Its publisher waits out any outage, until that is set.
+    """
+
+    def __init__(self, settings: Settings, *topics: str, stop: Event | None = None) -> None:
         """Fails at once unless Kafka answers and has `topics`."""
         self._place = f"Kafka at {settings.brokers}"
+        self._stop = stop
         self._failure: str | None = None
         self._trouble: str | None = None
         config = settings.kafka_client() | {
@@ -25,14 +35,18 @@ class KafkaPublisher:
             "enable.gapless.guarantee": True,
             "partitioner": "murmur2_random",  # as Java and aiokafka, so that every client agrees on a cell's place
             "linger.ms": 10,
-            "message.timeout.ms": 1000 * _DELIVERY_TIMEOUT_S,
+            "message.timeout.ms": 0 if stop else 1000 * _DELIVERY_TIMEOUT_S,
             "log_level": 0,
         }
-        self._producer = Producer({**config, "on_delivery": self._delivered, "error_cb": self._troubled})
+        try:
+            self._producer = Producer({**config, "on_delivery": self._delivered, "error_cb": self._troubled})
+        except KafkaException as error:
+            raise ServiceError(f"{self._place}: {error.args[0].str()}") from None
         for topic in topics:
             self._require(topic)
 
     def send(self, topic: str, key: str, value: bytes) -> None:
+        began = time.monotonic()
         while True:
             self._producer.poll(0)
             self._raise_failure()
@@ -40,14 +54,26 @@ class KafkaPublisher:
                 self._producer.produce(topic, value, key.encode())
             except BufferError:
                 self._producer.poll(0.1)
+                self._waiting_since(began)
             except KafkaException as error:
                 self._failure = error.args[0].str()
             else:
                 return
 
     def flush(self) -> None:
+        began = time.monotonic()
         while not self.delivered(0.5):
-            pass
+            self._waiting_since(began)
+        if vitals.report("publisher", None):
+            log.info("Kafka takes messages again.")
+
+    def _waiting_since(self, began: float) -> None:
+        if self._stop and time.monotonic() > began + _PATIENCE_S:
+            trouble = f"{self._place} takes no messages: {self._trouble or 'no answer'}"
+            if self._stop.is_set():
+                raise Interrupted(trouble)
+            if vitals.report("publisher", trouble):
+                log.warning("%s. Waiting for it.", trouble)
 
     def delivered(self, within_s: float) -> bool:
         """Whether Kafka has acknowledged everything sent so far."""

@@ -2,7 +2,8 @@
 
 A test's journal is the folder `CELL/START_OFFSET`. Each worker appends to a file of its own there, so one
 that wakes after losing its partition cannot damage its successor's. Entries carry their Kafka offset, by
-which the files are merged, and a checksum, by which a write that was cut short is recognised.
+which the files are merged, and a checksum, by which a write that was cut short is recognised. A file's
+name begins with the span of offsets that it holds, so that the journal's end can be read alone.
 """
 
 import shutil
@@ -11,52 +12,82 @@ import uuid
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from streams.disk import make_folder, sync_folder, write_durably
 
 _HEAD = struct.Struct("<qI")  # offset, length
 _CHECKSUM = struct.Struct("<I")
+_SPAN = 4096
 
 
 class Journal:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._file_name = f"{uuid.uuid4().hex}.log"
-        self._unwritten: defaultdict[tuple[str, int], bytearray] = defaultdict(bytearray)
+        self._unwritten: defaultdict[tuple[str, int, int], bytearray] = defaultdict(bytearray)
 
     def append(self, cell: str, start_offset: int, offset: int, encoded: bytes) -> None:
         entry = _HEAD.pack(offset, len(encoded)) + encoded
-        self._unwritten[cell, start_offset] += entry + _CHECKSUM.pack(zlib.crc32(entry))
+        self._unwritten[cell, start_offset, offset // _SPAN] += entry + _CHECKSUM.pack(zlib.crc32(entry))
 
     def sync(self) -> None:
         """Returns once all that was appended is on disk. After an OSError it can be called again."""
-        for (cell, start_offset), entries in list(self._unwritten.items()):
-            path = self._test(cell, start_offset) / self._file_name
+        for (cell, start_offset, span), entries in list(self._unwritten.items()):
+            path = self._test(cell, start_offset) / f"{span}-{self._file_name}"
+            new = not path.exists()
             try:
-                new = not path.exists()
                 make_folder(path.parent)
                 write_durably(path, bytes(entries), "ab")
                 if new:
                     sync_folder(path.parent)
             except OSError:
                 self._file_name = f"{uuid.uuid4().hex}.log"  # Nothing is read past a torn entry.
+                if new:
+                    path.unlink(missing_ok=True)
                 raise
-            del self._unwritten[cell, start_offset]
+            del self._unwritten[cell, start_offset, span]
+
+    def cells(self) -> list[str]:
+        return sorted(path.name for path in self._folder.glob("*"))
 
     def tests(self, cell: str) -> list[int]:
         """The start offsets of the cell's journals."""
         return sorted(int(path.name) for path in (self._folder / cell).glob("*") if path.name.isdecimal())
 
-    def read(self, cell: str, start_offset: int) -> list[tuple[int, bytes]]:
-        """Offsets and messages in log order, each once."""
-        entries = dict(_entries(bytes(self._unwritten.get((cell, start_offset), b""))))
-        for path in self._test(cell, start_offset).glob("*.log"):
-            entries.update(_entries(path.read_bytes()))
-        return sorted(entries.items())
+    def read(self, cell: str, start_offset: int, first: int = 0, past: int = 2**63) -> Iterator[tuple[int, bytes]]:
+        """Offsets from `first` to before `past`, and their messages, in log order and each once."""
+        files = defaultdict(list)
+        for path in self._test(cell, start_offset).glob("*-*.log"):
+            files[int(path.name.partition("-")[0])].append(path)
+        for span in sorted({*files, *(key[2] for key in self._unwritten if key[:2] == (cell, start_offset))}):
+            if first // _SPAN <= span <= past // _SPAN:
+                entries = dict(_entries(bytes(self._unwritten.get((cell, start_offset, span), b""))))
+                for path in files[span]:
+                    with suppress(FileNotFoundError):
+                        entries.update(_entries(path.read_bytes()))
+                yield from (entry for entry in sorted(entries.items()) if first <= entry[0] < past)
+
+    def written_s(self, cell: str, start_offset: int) -> float:
+        """The Unix time of the last write."""
+        return max((path.stat().st_mtime for path in self._test(cell, start_offset).glob("*.log")), default=0)
+
+    def checkpoint(self, cell: str, start_offset: int) -> bytes:
+        with suppress(OSError):
+            return (self._test(cell, start_offset) / "checkpoint").read_bytes()
+        return b""
+
+    def put_checkpoint(self, cell: str, start_offset: int, checkpoint: bytes) -> None:
+        """Nothing but time is lost with a checkpoint, so it is not synced, and may fail."""
+        draft = self._test(cell, start_offset) / f"{self._file_name}.draft"
+        with suppress(OSError):
+            draft.write_bytes(checkpoint)
+            draft.replace(draft.with_name("checkpoint"))
 
     def remove(self, cell: str, start_offset: int) -> None:
-        self._unwritten.pop((cell, start_offset), None)
+        for key in [key for key in self._unwritten if key[:2] == (cell, start_offset)]:
+            del self._unwritten[key]
         shutil.rmtree(self._test(cell, start_offset), ignore_errors=True)
 
     def _test(self, cell: str, start_offset: int) -> Path:

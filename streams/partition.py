@@ -4,21 +4,27 @@ The Faust worker and the embedded demo both hand their batches to this class.
 """
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterable
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from dynostream import vitals
 from dynostream.errors import InputError, ServiceError
-from dynostream.messages import Checked, Entry, Frame, Input, Publisher, Start, Stop, decode, encode
+from dynostream.messages import Checked, Entry, Frame, Publisher, Start, Stop, decode, encode
 from dynostream.settings import Settings
-from streams import checks
+from streams import checkpoint, checks
 from streams.frames import joined, no_samples
 from streams.journal import Journal
 from streams.outputs import DeadLetter, Output
 from streams.processor import CellProcessor, Keep, Seal
 from streams.records import Events, Origin, Record
 
+CHECKPOINT_EVERY = 100  # messages of a cell
+
+T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
@@ -28,13 +34,27 @@ class Logged(NamedTuple):
     value: bytes
 
 
+def _give_up(error: OSError) -> None:
+    raise error
+
+
 class Partition:
     """May begin at any offset before which everything was made durable: cells are restored as they turn up.
 
     `log_id` tells this topic from an earlier one of the same name, whose offsets meant something else.
+    `wait_for_disk` is called when the records folder fails. Once it returns, the step is tried again.
     """
 
-    def __init__(self, settings: Settings, publisher: Publisher, log_id: str, number: int) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        publisher: Publisher,
+        log_id: str,
+        number: int,
+        wait_for_disk: Callable[[OSError], None] = _give_up,
+    ) -> None:
+        self._wait_for_disk = wait_for_disk
+        self._since_checkpoint: Counter[tuple[str, int]] = Counter()
         self._settings, self._publisher, self._log_id, self._number = settings, publisher, log_id, number
         self._records = Path(settings.records)
         self._journal = Journal(self._records / ".open" / log_id)
@@ -48,6 +68,7 @@ class Partition:
         for logged in batch:
             if self.next_offset is not None and logged.offset < self.next_offset:
                 continue
+            vitals.count("messages_total")
             try:
                 touched.add(self._take(logged))
             except InputError as error:
@@ -61,15 +82,46 @@ class Partition:
     #   2. `make_durable` puts the open tests' messages on disk, and
     #   3. waits until Kafka has stored every output.
     #   4. The caller commits `next_offset`.
-    #   5. `committed` removes the journals of ended tests, which no worker will have to redo now.
+    #   5. `committed` removes the journals of ended tests, which no worker will have to redo now, and
+    #      leaves checkpoints of the open ones.
 
     def make_durable(self) -> None:
-        self._journal.sync()
+        self._on_disk(self._journal.sync)
         self._publisher.flush()
 
     def committed(self) -> None:
         while self._sealed:
+            self._since_checkpoint.pop(self._sealed[-1], None)
             self._journal.remove(*self._sealed.pop())
+        for (cell, start_offset), count in self._since_checkpoint.items():
+            if count >= CHECKPOINT_EVERY and self.next_offset is not None:
+                self._journal.put_checkpoint(cell, start_offset, checkpoint.packed(self._cells[cell], self.next_offset))
+                self._since_checkpoint[cell, start_offset] = 0
+
+    def abandoned(self, is_here: Callable[[str], bool]) -> Iterator[Stop]:
+        """A stop for each open test whose cell has sent nothing for too long.
+
+        The clock must not decide a result, so the caller puts these into the log, like any other stop.
+        """
+        hours = self._settings.abandon_after_h
+        for cell in filter(is_here, self._journal.cells()):
+            for start_offset in self._journal.tests(cell):
+                if self._journal.written_s(cell, start_offset) < time.time() - 3600 * hours:
+                    start = self._start_of(cell, start_offset)
+                    if start and not Record.of(self._records, start).exists():
+                        reason = f"the cell sent nothing for {hours:g} h, and no stop."
+                        yield Stop(cell, start.test_id, start.start_ns, None, reason)
+
+    def _on_disk(self, step: Callable[[], T]) -> T:
+        while True:
+            try:
+                done = step()
+            except OSError as error:
+                self._wait_for_disk(error)
+            else:
+                if vitals.report("disk", None):
+                    log.info("The records folder works again.")
+                return done
 
     def _take(self, logged: Logged) -> str:
         message = decode(logged.value)
@@ -77,16 +129,18 @@ class Partition:
         if logged.key != cell.encode():
             raise InputError(f"a message of {cell} must have the cell's name as its Kafka key.")
         if cell not in self._cells:
-            self._cells[cell] = self._restored(cell, logged.offset)
+            self._cells[cell] = self._on_disk(partial(self._restored, cell, logged.offset))
         if isinstance(message, Frame):
+            late = self._cells[cell].is_late(message)
             self._cells[cell].take(logged.offset, message, logged.value)
+            vitals.count("late_frames_total", late)
             return cell
         if isinstance(message, Checked):
-            self._send(checks.keep(self._records, message, self._log_id, logged.offset))
+            self._send(self._on_disk(partial(checks.keep, self._records, message, self._log_id, logged.offset)))
             return cell
         # An event may be about a record that an earlier message in this batch is about to write.
         self._carry_out(cell)
-        if not (isinstance(message, Start) and self._is_recorded(message, logged.offset)):
+        if not (isinstance(message, Start) and self._on_disk(partial(self._is_recorded, message, logged.offset))):
             self._cells[cell].take(logged.offset, message, logged.value)
             self._carry_out(cell)
         return cell
@@ -107,21 +161,22 @@ class Partition:
         for effect in self._cells[cell].collect():
             if isinstance(effect, Keep):
                 self._journal.append(cell, effect.start_offset, effect.offset, effect.encoded)
+                self._since_checkpoint[cell, effect.start_offset] += 1
             elif isinstance(effect, Seal):
-                self._send(self._seal(effect).finished(1))
+                self._send(self._on_disk(partial(self._seal, effect)).finished(1))
             elif isinstance(effect, Entry | Stop):
                 record = Record.of(self._records, effect)
                 if not record.exists():
                     raise InputError(f"{effect.run} is neither open on {cell} nor recorded.")
                 if isinstance(effect, Entry):
-                    self._send(record.finished(record.revise(effect)))
+                    self._send(record.finished(self._on_disk(partial(record.revise, effect))))
             else:
                 self._send(effect)
 
     def _seal(self, seal: Seal) -> Record:
         cell, record = seal.stop.cell, Record.of(self._records, seal.stop)
         if not record.exists():
-            rest = [decode(encoded) for at, encoded in self._journal.read(cell, seal.start_offset) if at <= seal.offset]
+            rest = [decode(encoded) for _, encoded in self._journal.read(cell, seal.start_offset, past=seal.offset + 1)]
             start = rest.pop(0) if rest else None
             if not isinstance(start, Start):
                 raise ServiceError(f"the journal of {seal.stop.run} is gone from {self._records}.")
@@ -138,26 +193,42 @@ class Partition:
         return record
 
     def _restored(self, cell: str, offset: int) -> CellProcessor:
-        """The cell as it was just before `offset`, found by running its open test's messages again."""
+        """The cell as it was just before `offset`, found by running the journal on from the last checkpoint."""
         processor = CellProcessor()
         for start_offset in self._journal.tests(cell):
             if start_offset >= offset:
                 break
-            entries = [entry for entry in self._journal.read(cell, start_offset) if entry[0] < offset]
-            if not entries or entries[0][0] != start_offset or self._ended_before(decode(entries[0][1]), offset):
+            start = self._start_of(cell, start_offset)
+            if not start or self._ended_before(start, offset):
                 self._journal.remove(cell, start_offset)
                 continue
-            for count, (at, encoded) in enumerate(entries, 1):
+            first, processor = self._checkpoint(start, start_offset, offset) or (start_offset, processor)
+            for count, (at, encoded) in enumerate(self._journal.read(cell, start_offset, first, offset), 1):
                 message = decode(encoded)
                 assert not isinstance(message, Checked)
                 processor.take(at, message, encoded)
+                self._since_checkpoint[cell, start_offset] = count
                 if count % 2000 == 0:
                     processor.collect()
             processor.collect()  # All of this was delivered before the offset was committed.
         return processor
 
-    def _ended_before(self, start: Input, offset: int) -> bool:
-        assert isinstance(start, Start)
+    def _checkpoint(self, start: Start, start_offset: int, offset: int) -> tuple[int, CellProcessor] | None:
+        try:
+            found = checkpoint.unpacked(self._journal.checkpoint(start.cell, start_offset), start)
+        except Exception as error:
+            log.warning("The checkpoint of %s on %s is passed over: %r", start.run, start.cell, error)
+            return None
+        return found if found and found[0] <= offset else None
+
+    def _start_of(self, cell: str, start_offset: int) -> Start | None:
+        """None for the scraps that a worker wrote after its successor had removed the journal."""
+        for _, encoded in self._journal.read(cell, start_offset, start_offset, start_offset + 1):
+            if isinstance(start := decode(encoded), Start):
+                return start
+        return None
+
+    def _ended_before(self, start: Start, offset: int) -> bool:
         record = Record.of(self._records, start)
         return record.exists() and record.events().origin.stop_offset < offset
 
@@ -166,6 +237,7 @@ class Partition:
 
     def _dead_letter(self, logged: Logged, reason: str) -> None:
         topic = self._settings.samples_topic
+        vitals.count("dead_letters_total")
         letter = DeadLetter.of(topic, self._number, logged.offset, logged.key, reason, logged.value)
         log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, self._number, logged.offset, reason)
         self._publisher.send(self._settings.dead_letters_topic, letter.key, encode(letter))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.errors import InputError, located
-from dynostream.messages import Entry, Event, Frame, Start, Stop
+from dynostream.messages import MOST_CHANNELS, Entry, Event, Frame, Start, Stop
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
 from streams.outputs import CellWarning, Recap, Started, Windows
@@ -17,6 +17,7 @@ from streams.windows import LiveWindows
 
 _MARGIN_NS = 3600 * SECOND_NS
 _LONGEST_OVERRUN_NS = 120 * SECOND_NS
+LARGEST_TEST_BYTES = 1_000_000_000  # of samples, at 8 bytes a time or value
 RECAP_EVERY_NS = 600 * SECOND_NS
 
 
@@ -51,6 +52,8 @@ class _OpenTest:
     watch: Watch
     started: Started
     recaps: int = 0
+    channels: dict[str, frozenset[str]] = field(default_factory=dict)
+    rows: Counter[str] = field(default_factory=Counter)
     entries: set[str] = field(default_factory=set)
     overrun_ns: Counter[str] = field(default_factory=Counter)
 
@@ -99,6 +102,12 @@ class CellProcessor:
             current.entries.add(message.id)
             self._effects.append(Keep(current.offset, offset, encoded))
 
+    def is_late(self, frame: Frame) -> bool:
+        """Whether the windows of all the frame's samples have closed."""
+        if not (self._open and self._open.windows.closed_s):
+            return False
+        return int(frame.time_ns[-1]) < self._open.start.start_ns + self._open.windows.closed_s * SECOND_NS
+
     def collect(self) -> list[Effect]:
         """What is due since the last call, in the order in which it must be done."""
         effects, self._effects = self._effects, []
@@ -131,6 +140,16 @@ class CellProcessor:
         if first_ns < start.start_ns - _MARGIN_NS or last_ns > latest_ns + _MARGIN_NS:
             away_h = ((first_ns if first_ns < start.start_ns else last_ns) - start.start_ns) / 3600e9
             raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
+        channels = current.channels.get(frame.source, frozenset()).union(frame.channels)
+        if len(channels) > MOST_CHANNELS:
+            raise InputError(f"{frame.source} would have {len(channels)} channels; a source may have {MOST_CHANNELS}.")
+        # A record has a value for each of a source's channels in each of its rows, whichever frame named it.
+        widths = {name: 1 + len(names) for name, names in (current.channels | {frame.source: channels}).items()}
+        values = sum(current.rows[name] * width for name, width in widths.items())
+        if 8 * (values + len(time_ns) * widths[frame.source]) > LARGEST_TEST_BYTES:
+            raise InputError(f"{start.run} is full: a test holds {LARGEST_TEST_BYTES / 1e9:g} GB of samples. Stop it.")
+        current.channels[frame.source] = channels
+        current.rows[frame.source] += len(time_ns)
         self._effects.append(Keep(current.offset, offset, encoded))
         if late := windows.is_late(frame, last_ns):
             self._effects += current.collect()

@@ -18,10 +18,12 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def results_consumer(settings: Settings, group: str) -> Iterator[Consumer]:
+def results_consumer(settings: Settings, group: str, commits: bool = False) -> Iterator[Consumer]:
     config = settings.kafka_client() | {
         "group.id": group,
-        "enable.auto.commit": False,
+        "enable.auto.commit": commits,
+        "enable.auto.offset.store": False,
+        "auto.commit.interval.ms": 1000,
         "auto.offset.reset": "earliest",
         "session.timeout.ms": 6000,
         "heartbeat.interval.ms": 1000,

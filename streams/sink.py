@@ -1,16 +1,21 @@
 """Copies the results topic into InfluxDB. An offset is committed only once its points are stored."""
 
 import logging
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
+from contextlib import suppress
 from threading import Event
 
-from confluent_kafka import Consumer, KafkaException, Message
+from confluent_kafka import KafkaException, Message, TopicPartition
 
+from dynostream import vitals
+from dynostream.errors import Interrupted
 from dynostream.messages import Publisher, encode
 from dynostream.settings import Settings
 from streams.health import CellAges, PipelineHealth
 from streams.influx import Bucket, Refused, Unavailable
+from streams.lag import LagWatch
 from streams.outputs import DeadLetter, decode_output
 from streams.points import lines
 from streams.results import fetch, results_consumer
@@ -22,32 +27,28 @@ _HEALTH_EVERY_S = 5.0
 log = logging.getLogger(__name__)
 
 
-class _Stopped(Exception):
-    pass
-
-
 class _Sink:
     def __init__(self, settings: Settings, publisher: Publisher, stop: Event) -> None:
         self._settings, self._publisher, self._stop = settings, publisher, stop
         self._bucket = Bucket(settings)
-        self._bucket.write([])
+        self._write([""])  # No point, but a wrong token or bucket ends the sink now. An outage is waited out.
         self._ages, self._pipeline = CellAges(self._bucket), PipelineHealth(settings)
         self._health_due = 0.0
 
-    def report_health(self, consumer: Consumer) -> None:
-        partitions = {place.partition for place in consumer.assignment()}
+    def report_health(self, partitions: Set[int], kafka_answers: bool) -> None:
         self._ages.follow(partitions)
         if partitions and time.monotonic() >= self._health_due:
             now_s = time.time()
             # Of several sinks, one speaks for the pipeline.
-            health = [*self._ages.lines(now_s), *(self._pipeline.lines(now_s) if 0 in partitions else ())]
+            speaks = kafka_answers and 0 in partitions
             try:
-                self._write(health)
+                self._write([*self._ages.lines(now_s), *(self._pipeline.lines(now_s) if speaks else ())])
             except Refused as error:
                 log.warning("The pipeline's health was not stored: %s", error)
             self._health_due = time.monotonic() + _HEALTH_EVERY_S
 
     def store(self, messages: Sequence[Message]) -> None:
+        vitals.count("messages_total", len(messages))
         converted = []
         for message in messages:
             try:
@@ -73,15 +74,18 @@ class _Sink:
             while True:
                 try:
                     self._bucket.write(all_lines[first : first + _LINES_PER_WRITE])
+                    vitals.report("influx", None)
                     break
                 except Unavailable as error:
+                    vitals.report("influx", str(error))
                     log.warning("%s. Trying again in %g s.", error, pause_s)
                     if self._stop.wait(pause_s):
-                        raise _Stopped from None
+                        raise Interrupted(str(error)) from None
                     pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
     def _dead_letter(self, message: Message, reason: str) -> None:
         topic, partition, offset = self._settings.results_topic, message.partition() or 0, message.offset() or 0
+        vitals.count("dead_letters_total")
         letter = DeadLetter.of(topic, partition, offset, message.key() or b"", reason, message.value() or b"")
         log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, partition, offset, reason)
         self._publisher.send(self._settings.dead_letters_topic, letter.key, encode(letter))
@@ -89,22 +93,23 @@ class _Sink:
 
 def run_sink(settings: Settings, publisher: Publisher, stop: Event) -> None:
     sink = _Sink(settings, publisher, stop)
-    with results_consumer(settings, f"{settings.topic_prefix}-sink") as consumer:
-        consumer.subscribe([settings.results_topic])
+    group = f"{settings.topic_prefix}-sink"
+    lag = LagWatch(settings, group, settings.results_topic)
+    for figure in ("messages_total", "dead_letters_total"):
+        vitals.count(figure, 0)
+
+    def assigned(_: object, places: list[TopicPartition]) -> None:
+        lag.partitions = [place.partition for place in places]
+
+    with results_consumer(settings, group, commits=True) as consumer, lag:
+        consumer.subscribe([settings.results_topic], on_assign=assigned)
         log.info("Writing %s to %s.", settings.results_topic, settings.influx_url)
         while not stop.is_set():
             messages = fetch(consumer, 0.2)
-            try:
-                sink.report_health(consumer)
-                if messages:
-                    sink.store(messages)
-                    _commit(consumer)
-            except _Stopped:
-                return
-
-
-def _commit(consumer: Consumer) -> None:
-    try:
-        consumer.commit(asynchronous=False)
-    except KafkaException as error:
-        log.warning("An offset was not committed, so some points will be written again: %s", error)
+            sink.report_health(set(lag.partitions), lag.answering_since < math.inf)
+            if messages:
+                sink.store(messages)
+                # Only offsets handed over here are committed, in the background, so no outage blocks a stop.
+                for message in {message.partition(): message for message in messages}.values():
+                    with suppress(KafkaException):  # The partition has gone to another sink, which repeats these.
+                        consumer.store_offsets(message)

@@ -1,7 +1,8 @@
 """Kafka's administration: making the topics, and asking about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
@@ -10,19 +11,31 @@ from dynostream.errors import ServiceError
 from dynostream.settings import Settings
 
 _TIMEOUT_S = 10
+_PATIENCE_S = 3  # for questions that are asked again
 
 
 class Topics:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._admin = AdminClient(settings.kafka_client() | {"log_level": 0})
+        self._trouble: str | None = None
+        with self._asking():
+            config: dict[str, Any] = {**settings.kafka_client(), "log_level": 0, "error_cb": self._troubled}
+            self._admin = AdminClient(config)
+
+    def _troubled(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._trouble = error.str()
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
         try:
             yield
         except KafkaException as error:
-            raise ServiceError(f"Kafka at {self._settings.brokers}: {error.args[0].str()}") from None
+            cause = error.args[0].str()
+            if error.args[0].code() in (KafkaError._TRANSPORT, KafkaError._TIMED_OUT):
+                self._admin.poll(0)
+                cause = self._trouble or cause
+            raise ServiceError(f"Kafka at {self._settings.brokers}: {cause}") from None
 
     def provision(self) -> Iterator[str]:
         """Makes the topics that are missing, and says what it found.
@@ -57,30 +70,36 @@ class Topics:
         halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
         return "".join(f"{half % 2**64:016x}" for half in halves)
 
-    def progress(self, group: str, topic: str) -> dict[int, tuple[int, int]]:
-        """For each partition, the offset at which the group would go on, and the end."""
-        admin = self._admin
+    def check(self) -> None:
+        """Raises unless Kafka answers."""
         with self._asking():
-            numbers = admin.list_topics(topic, _TIMEOUT_S).topics[topic].partitions
-            places = [TopicPartition(topic, number) for number in numbers]
-            if not places:
-                raise ServiceError(f"Kafka at {self._settings.brokers} has no topic {topic}.")
-            asked = [ConsumerGroupTopicPartitions(group, places)]
-            committed = admin.list_consumer_group_offsets(asked, request_timeout=_TIMEOUT_S)[group].result()
-            oldest, ends = (
-                admin.list_offsets(dict.fromkeys(places, spec), request_timeout=_TIMEOUT_S)
-                for spec in (OffsetSpec.earliest(), OffsetSpec.latest())
-            )
-            return {
-                place.partition: (max(place.offset, oldest[place].result().offset), ends[place].result().offset)
-                for place in committed.topic_partitions
-            }
+            self._admin.list_topics(self._settings.samples_topic, timeout=_PATIENCE_S)
 
     def resume_point(self, group: str, partition: int) -> tuple[int | None, int]:
         """The group's committed offset in a partition of the samples, if any, and the oldest offset there."""
-        place = TopicPartition(self._settings.samples_topic, partition)
+        topic = self._settings.samples_topic
+        committed = self._committed(group, topic, [partition])[partition]
+        return (committed if committed >= 0 else None), self._ends(topic, [partition], OffsetSpec.earliest())[partition]
+
+    def lag(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int]:
+        """How many messages of each partition the group has yet to commit."""
+        if not partitions:
+            return {}
+        committed = self._committed(group, topic, partitions)
+        oldest, ends = (self._ends(topic, partitions, end) for end in (OffsetSpec.earliest(), OffsetSpec.latest()))
+        return {number: max(0, ends[number] - max(committed[number], oldest[number])) for number in partitions}
+
+    def _committed(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int]:
+        asked = ConsumerGroupTopicPartitions(group, [TopicPartition(topic, number) for number in partitions])
         with self._asking():
-            offsets = self._admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group, [place])])
-            committed = offsets[group].result().topic_partitions[0].offset
-            oldest = self._admin.list_offsets({place: OffsetSpec.earliest()})[place].result().offset
-        return (committed if committed >= 0 else None), oldest
+            answer = self._admin.list_consumer_group_offsets([asked], request_timeout=_PATIENCE_S)[group].result()
+            for place in answer.topic_partitions:
+                if place.error:
+                    raise KafkaException(place.error)
+        return {place.partition: place.offset for place in answer.topic_partitions}
+
+    def _ends(self, topic: str, partitions: Sequence[int], end: OffsetSpec) -> dict[int, int]:
+        with self._asking():
+            asked = {TopicPartition(topic, number): end for number in partitions}
+            answers = self._admin.list_offsets(asked, request_timeout=_PATIENCE_S)
+            return {place.partition: answer.result().offset for place, answer in answers.items()}

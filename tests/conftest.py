@@ -67,10 +67,15 @@ def stack(bare_stack):
 
 
 @pytest.fixture
-def kafka_paused(request, services):
+def own_services(request, services):
     if _STARTED not in request.config.stash:
-        pytest.skip("only a Kafka that the tests started is paused")
-    pid = int((request.config.stash[_STARTED].folder / "kafka.pid").read_text())
+        pytest.skip("only services that the tests started are disturbed")
+    return request.config.stash[_STARTED]
+
+
+@pytest.fixture
+def kafka_paused(own_services):
+    pid = int((own_services.folder / "kafka.pid").read_text())
 
     @contextmanager
     def paused():

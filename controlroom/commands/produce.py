@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from controlroom.commands.arguments import Kafka, SettingsFile, TopicPrefix, settings_of
 from controlroom.commands.services import start_service
+from controlroom.monitoring import monitored
 from dynostream.errors import InputError, located
 
 CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
@@ -34,7 +35,8 @@ def produce(
     settings, loaded = settings_of(context), load_cell(cell)
     with located(cell):
         producer = Producer(loaded, settings, start_service())
-    producer.run()
+    with monitored(settings):
+        producer.run()
 
 
 def _check(cell: Path) -> int:

@@ -19,6 +19,7 @@ from controlroom.commands.arguments import (
     TopicPrefix,
     settings_of,
 )
+from controlroom.monitoring import monitored
 from dynostream.errors import InputError
 from dynostream.settings import Settings
 
@@ -49,7 +50,8 @@ def process(
 
     settings, stop = settings_of(context), start_service()
     topics = settings.samples_topic, settings.results_topic, settings.dead_letters_topic
-    run_worker(settings, KafkaPublisher(settings, *topics), stop)
+    with monitored(settings):
+        run_worker(settings, KafkaPublisher(settings, *topics, stop=stop), stop)
 
 
 def sink(
@@ -68,7 +70,9 @@ def sink(
 
     settings, stop = settings_of(context), start_service()
     settings.token()
-    run_sink(settings, KafkaPublisher(settings, settings.results_topic, settings.dead_letters_topic), stop)
+    topics = settings.results_topic, settings.dead_letters_topic
+    with monitored(settings):
+        run_sink(settings, KafkaPublisher(settings, *topics, stop=stop), stop)
 
 
 def console(
@@ -84,7 +88,9 @@ def console(
     """Serve the web console: the fleet, each cell, finished tests and QA."""
     from controlroom.web.service import run_console
 
-    run_console(settings_of(context), host, port, start_service())
+    settings, stop = settings_of(context), start_service()
+    with monitored(settings):
+        run_console(settings, host, port, stop)
 
 
 def provision(

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from threading import Event, Thread
 
+from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.settings import Settings
 from producers.edge.spool import Spool
@@ -62,3 +63,4 @@ class Forwarder(Thread):
         elif self.trouble and not trouble:
             log.info("Kafka takes messages again.")
         self.trouble = trouble
+        vitals.report("kafka", trouble)

@@ -9,6 +9,7 @@ from threading import Event
 
 import msgspec
 
+from dynostream import vitals
 from dynostream.errors import InputError, ServiceError
 from dynostream.settings import Settings
 from producers.drivers import Missing
@@ -82,6 +83,8 @@ class Producer:
                     self._take_readings(session, trigger)
                     self._take_requests(session, spool)
                     session.tick()
+                    with suppress(sqlite3.Error):  # The outbox reports a failing disk.
+                        vitals.figures["spool_messages"] = spool.waiting()
                     if not self._forwarder.is_alive():
                         raise ServiceError("forwarding to Kafka has failed. The spool keeps its messages.")
             finally:

@@ -20,28 +20,28 @@ from tests.lab.cases import dynostream, environment
 
 
 class Stack:
-    def __init__(self, services, folder):
+    def __init__(self, services, folder, disk=None):
         name = f"test-{uuid.uuid4().hex[:10]}"
         self.folder = folder
         self.variables = services | {
             "DYNOSTREAM_TOPIC_PREFIX": name,
             "DYNOSTREAM_INFLUX_BUCKET": name,
             "DYNOSTREAM_PARTITIONS": "4",
-            "DYNOSTREAM_RECORDS": str(folder / "records"),
+            "DYNOSTREAM_RECORDS": str((disk or folder) / "records"),
         }
         self.settings = load_settings({}, self.variables, None)
-        self.admin = AdminClient(self.settings.kafka_client())
+        self.admin = AdminClient(self.settings.kafka_client() | {"log_level": 0})
         self.influx = InfluxDBClient(self.settings.influx_url, self.settings.token(), org=self.settings.influx_org)
         self.processes = []
 
     def run(self, *arguments, **variables):
         return dynostream(*arguments, cwd=self.folder, **(self.variables | variables))
 
-    def spawn(self, *arguments, **variables):
+    def spawn(self, *arguments, module="controlroom", **variables):
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [sys.executable, "-m", "controlroom", *map(str, arguments)],
+                [sys.executable, "-m", module, *map(str, arguments)],
                 env=environment(**(self.variables | variables)),
                 cwd=self.folder,
                 stdout=output,

@@ -148,7 +148,7 @@ def test_a_journal_is_read_up_to_a_write_that_was_cut_short(tmp_path):
     assert [offset for offset, _ in second.read("c", 0)] == [0, 1]
     second.append("c", 0, 2, b"message")
     second.sync()
-    assert Journal(tmp_path).read("c", 0) == [(offset, b"message") for offset in range(3)]
+    assert list(Journal(tmp_path).read("c", 0)) == [(offset, b"message") for offset in range(3)]
 
 
 def test_a_key_that_is_not_text_still_makes_a_dead_letter(tmp_path):

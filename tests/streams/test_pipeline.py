@@ -138,11 +138,10 @@ def test_provision_is_safe_to_run_twice_and_services_ask_for_it(bare_stack):
     [
         ("DYNOSTREAM_INFLUX_TOKEN", "not-the-token", "Check the token"),
         ("DYNOSTREAM_INFLUX_BUCKET", "no-such-bucket", "not found"),
-        ("DYNOSTREAM_INFLUX_URL", "http://127.0.0.1:{port}", "does not answer"),
     ],
 )
 def test_the_sink_names_what_is_wrong_with_influxdb(stack, variable, value, message):
-    done = stack.run("sink", **{variable: value.format(port=free_ports(1)[0])})
+    done = stack.run("sink", **{variable: value})
     assert done.returncode == 1
     assert message in done.stderr
     assert "InfluxDB at http://" in done.stderr

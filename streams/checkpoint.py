@@ -1,0 +1,94 @@
+"""A cell's state in the middle of a test, which spares its next worker most of the journal.
+
+It is a cache and no format: one that is damaged, or was made by other code, is passed over.
+"""
+
+import hashlib
+import io
+import pickle
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from dynostream.calculation import Calculation
+from dynostream.messages import Start
+from dynostream.plan import Plan
+from dynostream.regulations import plan_test
+from dynostream.testfile import parse_test
+from streams.processor import CellProcessor
+
+# The folder is shared, so a checkpoint may build data and the processor's parts, and call nothing else.
+_OWN_MODULES = {
+    *(f"streams.{name}" for name in ("processor", "windows", "progress", "rolling")),
+    *(f"dynostream.{name}" for name in ("alignment", "channels", "recording")),
+}
+_CONTAINERS = {
+    ("collections", "Counter"),
+    ("collections", "deque"),
+    ("numpy", "dtype"),
+    ("numpy", "ndarray"),
+    ("numpy._core.multiarray", "_reconstruct"),
+    ("numpy._core.multiarray", "scalar"),
+    ("msgspec._core", "_rebuild"),
+}
+
+
+@cache
+def _code() -> bytes:
+    digest, root = hashlib.sha256(f"{sys.version} {np.__version__}".encode()), Path(__file__).parent.parent
+    for path in sorted(path for package in ("dynostream", "streams") for path in (root / package).rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+class _Packer(pickle.Pickler):
+    def persistent_id(self, part: object) -> str | None:
+        """Formulas are no state. They are planned again from the start event."""
+        return "plan" if isinstance(part, Plan) else "calculation" if isinstance(part, Calculation) else None
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, content: bytes, start: Start) -> None:
+        super().__init__(io.BytesIO(content))
+        test = parse_test(start.test)
+        self._planned = {"plan": plan_test(test), "calculation": plan_test(replace(test, drift={})).calculation}
+
+    def persistent_load(self, name: str) -> object:
+        return self._planned[name]
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) in _CONTAINERS:
+            return super().find_class(module, name)
+        found = getattr(sys.modules.get(module), name, None)
+        if isinstance(found, type) and found.__module__ == module and module.startswith(("streams.", "dynostream.")):
+            is_part = module in _OWN_MODULES or module.startswith("streams.warnings.")
+            if is_part or issubclass(found, msgspec.Struct):
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is no part of a cell's state")
+
+
+def packed(processor: CellProcessor, next_offset: int) -> bytes:
+    buffer = io.BytesIO()
+    _Packer(buffer, 4).dump((next_offset, processor))
+    return _seal(buffer.getvalue()) + buffer.getvalue()
+
+
+def unpacked(checkpoint: bytes, start: Start) -> tuple[int, CellProcessor] | None:
+    """The processor, and the offset before which it has taken every message."""
+    seal, content = checkpoint[:32], checkpoint[32:]
+    if seal != _seal(content):
+        return None
+    found: tuple[int, CellProcessor] = _Unpacker(content, start).load()
+    return found
+
+
+def _seal(content: bytes) -> bytes:
+    return hashlib.sha256(_code() + content).digest()
+
+
+_code()  # Now, before an upgrade can replace the files of a running worker.

@@ -1,0 +1,69 @@
+"""The fault suite. SEEDS=1-20 runs it in full, on three brokers; without it a short form runs on one."""
+
+import os
+from contextlib import closing
+from random import Random
+
+import pytest
+
+from deploy.services import Services
+from tests.faults.disk import small_disk
+from tests.faults.traffic import CELLS, Traffic
+from tests.faults.trial import TRAFFIC_PER_FAULT_S, Trial, compare
+from tests.lab.cases import ROOT
+from tests.lab.stack import Stack
+
+TAKEOVER_S = 15
+SHORT = [Trial.worker_killed, Trial.worker_frozen, Trial.sink_killed, Trial.disk_is_full, Trial.influx_is_down]
+ALL = [*SHORT, Trial.worker_joins_and_another_leaves, Trial.kafka_restarts, Trial.broker_dies]
+
+
+def seeds():
+    first, _, last = os.environ.get("SEEDS", "").partition("-")
+    return range(int(first), int(last or first) + 1) if first else []
+
+
+@pytest.fixture(scope="module")
+def three_brokers(tmp_path_factory):
+    services = Services(tmp_path_factory.mktemp("services"), brokers=3)
+    with pytest.MonkeyPatch.context() as patch:
+        # Brokers that are killed every minute gain nothing from the optimising compiler.
+        patch.setenv("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+        yield services
+    services.stop()
+
+
+def survive(services, folder, seed, faults, influx_outage_s):
+    random = Random(seed)
+    traffic = Traffic(random, TRAFFIC_PER_FAULT_S * (len(faults) + 2))
+    with small_disk(folder / "disk", 64) as disk, closing(Stack(services.variables(), folder, disk)) as stack:
+        assert stack.run("provision").returncode == 0
+        trial = Trial(stack, services, disk, random, traffic, influx_outage_s)
+        trial.run(faults)
+        windows, results = compare(stack, traffic, folder)
+    print(
+        f"Seed {seed}: {len(trial.faults)} faults, {traffic.repeats} repeats, {traffic.moved} frames late or out of "
+        f"order; {windows} windows and {results} results identical; takeover in {max(trial.takeovers_s):.1f} s."
+    )
+    return trial
+
+
+if seeds():
+
+    @pytest.mark.parametrize("seed", seeds())
+    def test_every_fault_leaves_all_as_in_an_undisturbed_run(three_brokers, tmp_path, seed):
+        three_brokers.start()
+        assert max(survive(three_brokers, tmp_path, seed, ALL, 60).takeovers_s) <= TAKEOVER_S
+
+else:
+
+    def test_the_short_form_leaves_all_as_in_an_undisturbed_run(own_services, tmp_path):
+        survive(own_services, tmp_path, 0, SHORT, 3)
+
+    def test_the_suite_fails_when_repeats_are_not_suppressed(stack, tmp_path):
+        traffic = Traffic(Random(0), 20, CELLS[:3])
+        stack.spawn("process", module="tests.faults.keeping_repeats", PYTHONPATH=str(ROOT))
+        stack.publish(message for _, message in traffic.sent)
+        stack.until(lambda: stack.committed() == len(traffic.sent))
+        with pytest.raises(AssertionError, match="final results differ"):
+            compare(stack, traffic, tmp_path)

@@ -1,0 +1,94 @@
+"""What twenty cells send, and what a bad network makes of it."""
+
+import heapq
+import threading
+import time
+from operator import itemgetter
+
+from dynostream.messages import Entry, Frame, encode
+from producers.publisher import KafkaPublisher
+from producers.replay import Replay
+from producers.simulator.cell import simulate
+from producers.simulator.fleet import ENGINES
+from tests.lab.cases import SECOND
+from tests.lab.logs import T0
+
+CELLS = [f"cell-{number:02}" for number in range(1, 21)]
+# A late frame rightly holds its cell's windows back, so only the other cells tell how long a takeover took.
+PUNCTUAL = CELLS[5:]
+
+
+def tidy_log(random, cell, length_s):
+    """One test after another, as (due time, message). Every other one gets its drift after its stop."""
+    log, start_ns = [], T0
+    while start_ns < T0 + length_s * SECOND:
+        duration_s, name = random.randint(20, 90), f"t{len(log)}"
+        simulated = simulate(cell, name, random.choice(ENGINES), random.getrandbits(32), duration_s)
+        replay, afterwards = Replay.of(simulated.test, simulated.recording), random.random() < 0.5
+        log += [
+            (max(due_ns, start_ns), message)
+            for due_ns, message in replay.messages(start_ns, [] if afterwards else [simulated.entry])
+        ]
+        if afterwards:
+            log.append((log[-1][0], Entry(cell, name, start_ns, "late", simulated.entry)))
+        start_ns = log[-1][0] // 1000 * 1000 + 1000
+    return log
+
+
+def disordered(random, log, late):
+    """Frames overtake each other and, if `late`, come long after their windows closed; all before their stop."""
+    mixed, held, moved = [], [], 0
+    for due_ns, message in log:
+        is_frame, chance = isinstance(message, Frame), random.random()
+        while held and (held[0][0] <= due_ns or not is_frame):
+            mixed.append((due_ns, heapq.heappop(held)[2]))
+        if is_frame and chance < 0.03:
+            moved += 1
+            delay_s = random.uniform(20, 40) if late and chance < 0.01 else random.uniform(1, 2)
+            heapq.heappush(held, (due_ns + delay_s * SECOND, moved, message))
+        else:
+            mixed.append((due_ns, message))
+    return mixed, moved
+
+
+def with_repeats(random, log):
+    """As from a producer that sends again what it had no answer to."""
+    repeated, recent = [], []
+    for due_ns, message in log:
+        repeated.append((due_ns, message))
+        recent = [*recent[-7:], message] if isinstance(message, Frame) else []
+        if random.random() < 0.02:
+            repeated += [(due_ns, again) for again in recent[-random.randint(1, 8) :] or [message]]
+    return repeated
+
+
+class Traffic:
+    """The same samples three times: `tidy`, `disordered`, and that with repeats, which is `sent`."""
+
+    def __init__(self, random, length_s, cells=CELLS):
+        tidy = [tidy_log(random, cell, length_s) for cell in cells]
+        mixed = [disordered(random, log, cell not in PUNCTUAL) for cell, log in zip(cells, tidy, strict=True)]
+        self.tidy = [message for log in tidy for _, message in log]
+        self.disordered = [message for log, _ in mixed for _, message in log]
+        self.sent = list(heapq.merge(*(with_repeats(random, log) for log, _ in mixed), key=itemgetter(0)))
+        self.moved, self.repeats = sum(moved for _, moved in mixed), len(self.sent) - len(self.tidy)
+
+
+class Feeder(threading.Thread):
+    """Sends in real time, up to `allowed_s`, so that a slow fault leaves traffic for the faults after it."""
+
+    def __init__(self, settings, log):
+        super().__init__(daemon=True)
+        self._log, self._topic, self.stopping = log, settings.samples_topic, threading.Event()
+        self._publisher = KafkaPublisher(settings, self._topic)
+        self.reached_s, self.allowed_s, self.hurry = 0.0, 0.0, False
+
+    def run(self):
+        for due_ns, message in self._log:
+            while self.reached_s < (due_ns - T0) / SECOND and not self.hurry:
+                before = time.monotonic()
+                if self.stopping.wait(0.1):
+                    return
+                self.reached_s = min(self.allowed_s, self.reached_s + time.monotonic() - before)
+            self._publisher.send(self._topic, message.cell, encode(message))
+        self._publisher.flush()
