@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from controlroom.commands import check, cycle, demo, evaluate, files, produce, replay, services
+from controlroom.commands import check, cycle, demo, evaluate, files, produce, replay, services, upkeep
 from dynostream.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -28,6 +28,9 @@ app.command()(services.process)
 app.command()(services.sink)
 app.command()(services.console)
 app.command()(services.provision)
+app.command()(upkeep.verify)
+app.command()(upkeep.refill)
+app.command()(upkeep.dead_letters)
 
 
 def main() -> None:
@@ -38,4 +41,9 @@ def main() -> None:
         sys.exit(2)
     except (ServiceError, OSError) as error:
         print(f"dynostream: {error}", file=sys.stderr)
+        sys.exit(1)
+    except MemoryError:
+        print(
+            "dynostream: out of memory. Shorten the test, or leave out columns that it does not use.", file=sys.stderr
+        )
         sys.exit(1)

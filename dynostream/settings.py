@@ -136,6 +136,9 @@ def load_settings(flags: Mapping[str, object], environment: Mapping[str, str], f
                 values.pop(name, None)
         values |= layer
     settings = schema.parse(values, Settings)
+    for name in Settings.__struct_fields__:
+        if name.endswith(("_url", "kafka")) and "@" in (getattr(settings, name) or ""):
+            raise InputError(f"{name}: an address appears in logs, so it may hold no user or password.")
     secrets = {name: Secret(value) for name in _SECRETS if (value := getattr(settings, name))}
     return msgspec.structs.replace(settings, **secrets)
 

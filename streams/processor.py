@@ -102,6 +102,10 @@ class CellProcessor:
             current.entries.add(message.id)
             self._effects.append(Keep(current.offset, offset, encoded))
 
+    @property
+    def is_open(self) -> bool:
+        return self._open is not None
+
     def is_late(self, frame: Frame) -> bool:
         """Whether the windows of all the frame's samples have closed."""
         if not (self._open and self._open.windows.closed_s):

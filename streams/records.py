@@ -25,6 +25,7 @@ from dynostream import InputError, Recording, Result, Samples, evaluate, parse_t
 from dynostream.errors import located
 from dynostream.messages import Entry, Event, Start, Stop
 from dynostream.regulations import plan_test
+from dynostream.result import RESULT_FORMAT
 from dynostream.testfile import TestFile, with_entry
 from streams.disk import make_folder, publish_folder
 from streams.outputs import AnalyserDrift, Finished
@@ -89,7 +90,7 @@ class Record:
         test = _test(events, [*later, entry])
         plan_test(test)
         files = {"entry.json": _json(entry), "result.json": _evaluated(test, self._recording(events))}
-        publish_folder(self._revision_folder(len(later) + 2), _with_manifest(files))
+        publish_folder(self.revision_folder(len(later) + 2), _with_manifest(files))
         return self.revise(entry)
 
     def events(self) -> Events:
@@ -100,7 +101,7 @@ class Record:
 
     def later_entries(self) -> list[Entry]:
         entries: list[Entry] = []
-        while (folder := self._revision_folder(len(entries) + 2)).exists():
+        while (folder := self.revision_folder(len(entries) + 2)).exists():
             entries.append(self._decoded(f"{folder.name}/entry.json", Entry))
         return entries
 
@@ -119,14 +120,22 @@ class Record:
     def finished(self, revision: int) -> Finished:
         events = self.events()
         start, test = events.start, _test(events, self.later_entries()[: revision - 1])
-        name = "result.json" if revision == 1 else f"revision-{revision}/result.json"
+        name = _result_name(revision)
         refusal = self._decoded(name, _Refusal).refusal
+        if not refusal and (found := self._decoded(name, _Versioned).format) != RESULT_FORMAT:
+            raise InputError(f"{self.folder}: result format {found} is not known; this release reads {RESULT_FORMAT}.")
         result = None if refusal else self._decoded(name, Result)
         return Finished(
             start.cell, start.test_id, start.start_ns, revision, result, refusal, test.engine.name, _drifts(test)
         )
 
-    def _revision_folder(self, revision: int) -> Path:
+    def results(self, revision: int) -> tuple[bytes, bytes]:
+        """A revision's JSON as it is stored, and as its samples give it now."""
+        events = self.events()
+        test = _test(events, self.later_entries()[: revision - 1])
+        return self._read(_result_name(revision)), _evaluated(test, self._recording(events))
+
+    def revision_folder(self, revision: int) -> Path:
         return self.folder / f"revision-{revision}"
 
     def _recording(self, events: Events) -> Recording:
@@ -145,7 +154,7 @@ class Record:
             content, manifest = path.read_bytes(), (base / MANIFEST).read_bytes()
         except (FileNotFoundError, NotADirectoryError) as error:
             raise InputError(f"{error.filename}: not found, so this is not a whole test record.") from None
-        if _manifest_line(path.relative_to(base).as_posix(), content) not in manifest:
+        if manifest_line(path.relative_to(base).as_posix(), content) not in manifest:
             raise InputError(f"{path}: differs from its checksum in {MANIFEST}. Restore the record from a back-up.")
         return content
 
@@ -156,6 +165,10 @@ class Record:
                 return msgspec.json.decode(content, type=kind)
             except msgspec.DecodeError as error:
                 raise InputError(str(error)) from None
+
+
+def _result_name(revision: int) -> str:
+    return "result.json" if revision == 1 else f"revision-{revision}/result.json"
 
 
 def _test(events: Events, later: Sequence[Entry]) -> TestFile:
@@ -200,9 +213,9 @@ def _parquet(samples: Samples) -> bytes:
     return buffer.getvalue()
 
 
-def _manifest_line(name: str, content: bytes) -> bytes:
+def manifest_line(name: str, content: bytes) -> bytes:
     return f"{hashlib.sha256(content).hexdigest()}  {name}\n".encode()
 
 
 def _with_manifest(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {**files, MANIFEST: b"".join(_manifest_line(name, files[name]) for name in sorted(files))}
+    return {**files, MANIFEST: b"".join(manifest_line(name, files[name]) for name in sorted(files))}

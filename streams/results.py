@@ -11,6 +11,7 @@ from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
 from dynostream.errors import InputError, ServiceError
 from dynostream.settings import Settings
 from streams.outputs import Output, decode_output
+from streams.topics import Topics
 
 _ASK_EVERY_S, _PATIENCE_S = 2, 3
 
@@ -94,5 +95,6 @@ class ResultsFeed:
 
 @contextmanager
 def following_results(settings: Settings, since_s: float | None = None) -> Iterator[ResultsFeed]:
+    Topics(settings).partitions(settings.results_topic)  # Unlike a consumer, it learns why a connection fails.
     with results_consumer(settings, f"{settings.topic_prefix}-follower-{uuid.uuid4().hex}") as consumer:
         yield ResultsFeed(consumer, settings, since_s)

@@ -70,6 +70,13 @@ class Topics:
         halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
         return "".join(f"{half % 2**64:016x}" for half in halves)
 
+    def partitions(self, topic: str) -> list[int]:
+        with self._asking():
+            found = self._admin.list_topics(topic, timeout=_TIMEOUT_S).topics[topic]
+        if not found.partitions:
+            raise ServiceError(f"Kafka at {self._settings.brokers} has no topic {topic}. Run `dynostream provision`.")
+        return list(found.partitions)
+
     def check(self) -> None:
         """Raises unless Kafka answers."""
         with self._asking():

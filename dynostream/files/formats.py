@@ -10,6 +10,7 @@ from dynostream.files.dates import Dates
 from dynostream.files.delimited import read_delimited
 from dynostream.files.groups import NO_TIME, read_groups
 from dynostream.files.table import Rows, read_samples
+from dynostream.files.text import check_size
 from dynostream.files.times import Logged
 from dynostream.testfile import Channel, SourceFile
 
@@ -27,9 +28,10 @@ TYPED_COLUMNS = {"Parquet": parquet_columns, "MDF": mdf_columns, "TDMS": tdms_co
 def format_of(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            head = file.read(8)
+            head, size = file.read(8), path.stat().st_size
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
+    check_size(size)
     return next((name for signature, name in _SIGNATURES.items() if head.startswith(signature)), "text")
 
 
@@ -38,7 +40,7 @@ def reading(kind: str) -> Iterator[None]:
     """A damaged file makes each of these libraries raise errors of many kinds."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except ModuleNotFoundError as error:
         raise InputError(

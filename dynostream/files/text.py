@@ -5,6 +5,8 @@ from pathlib import Path
 
 from dynostream.errors import InputError
 
+LARGEST_FILE_BYTES = 4_000_000_000
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -20,10 +22,17 @@ def read_text(path: Path) -> str:
     A wrong guess at a code page can garble a name, which then is not found; it cannot change a digit.
     """
     try:
-        raw = path.read_bytes()
+        size = path.stat().st_size
+        raw = path.read_bytes() if size <= LARGEST_FILE_BYTES else b""
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
+    check_size(size)
     return decoded(raw, marked_encoding(raw))
+
+
+def check_size(size: int) -> None:
+    if size > LARGEST_FILE_BYTES:
+        raise InputError(f"has {size:,} bytes, and a file may have {LARGEST_FILE_BYTES:,}. Export a part of it.")
 
 
 def marked_encoding(raw: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """The fault suite. SEEDS=1-20 runs it in full, on three brokers; without it a short form runs on one."""
 
 import os
+import signal
 from contextlib import closing
 from random import Random
 
@@ -30,7 +31,7 @@ def three_brokers(tmp_path_factory):
         # Brokers that are killed every minute gain nothing from the optimising compiler.
         patch.setenv("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
         yield services
-    services.stop()
+    services.stop(how=signal.SIGKILL)
 
 
 def survive(services, folder, seed, faults, influx_outage_s):

@@ -1,0 +1,92 @@
+"""The commands that look after records and dead letters."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument
+
+from controlroom.commands.arguments import (
+    InfluxBucket,
+    InfluxOrg,
+    InfluxTokenFile,
+    InfluxUrl,
+    Kafka,
+    SettingsFile,
+    TopicPrefix,
+    settings_of,
+)
+from dynostream.errors import InputError
+
+if TYPE_CHECKING:
+    from streams.records import Record
+
+Folders = Annotated[list[Path], Argument(metavar="FOLDER...", help="Test records, or folders that hold them.")]
+
+
+def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -> None:
+    """One bad record keeps no other from its turn."""
+    from streams.verification import records_under
+
+    records, bad = [record for folder in folders for record in records_under(folder)], 0
+    for record in records:
+        try:
+            print(f"{record.folder}: {work(record)}")
+        except InputError as error:
+            print(f"dynostream: {error}", file=sys.stderr)
+            bad += 1
+    if bad:
+        raise typer.Exit(2)
+
+
+def verify(folders: Folders) -> None:
+    """Check test records byte by byte, and recompute their results from the raw samples."""
+    from streams import verification
+
+    _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}")
+
+
+def refill(
+    context: typer.Context,
+    folders: Folders,
+    influx_url: InfluxUrl = None,
+    influx_org: InfluxOrg = None,
+    influx_bucket: InfluxBucket = None,
+    influx_token_file: InfluxTokenFile = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Write the windows and results of test records to InfluxDB again. Safe to run twice."""
+    from controlroom.refill import outputs_of
+    from streams.influx import Bucket, Refused
+    from streams.points import lines
+
+    bucket = Bucket(settings_of(context))
+
+    def write(record: "Record") -> str:
+        count = 0
+        for output in outputs_of(record):
+            points = list(lines(output))
+            try:
+                bucket.write(points)
+            except Refused as error:
+                raise InputError(f"{record.folder}: {error}") from None
+            count += len(points)
+        return f"{count} points written."
+
+    _for_each_record(folders, write)
+
+
+def dead_letters(
+    context: typer.Context, kafka: Kafka = None, topic_prefix: TopicPrefix = None, settings_file: SettingsFile = None
+) -> None:
+    """List the messages that could not be used, oldest first, each with its place and the reason."""
+    from streams.dead_letters import dead_letters_in
+
+    count = 0
+    for moment, letter in dead_letters_in(settings_of(context)):
+        count, place = count + 1, f"{letter.topic}/{letter.partition}/{letter.offset}"
+        line = f"{moment:%Y-%m-%dT%H:%M:%SZ} {place} {letter.key}: {letter.reason}"
+        print("".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in line))
+    print(f"{count} dead letter(s).")

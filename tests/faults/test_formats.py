@@ -1,0 +1,60 @@
+"""`formats/N` holds what a release wrote in format N. It is never made again: later releases must read it."""
+
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+from pytest import approx
+
+from dynostream.messages import MESSAGE_FORMAT, decode
+from dynostream.result import RESULT_FORMAT
+from streams.outputs import Finished, Windows, decode_dead_letter, decode_output
+from streams.points import lines
+from streams.records import RECORD_FORMAT
+from streams.verification import records_under, verify
+from tests.lab.logs import Bench
+
+FORMATS = Path(__file__).parent / "formats"
+each_format = pytest.mark.parametrize("folder", sorted(FORMATS.glob("[0-9]*")), ids=lambda folder: folder.name)
+
+
+def stored(folder, topic):
+    return msgspec.msgpack.decode((folder / f"messages/{topic}.msgpack").read_bytes())
+
+
+def kinds(messages):
+    return {type(message).__name__ for message in messages}
+
+
+def test_each_present_format_has_its_samples():
+    assert all((FORMATS / str(number)).is_dir() for number in (MESSAGE_FORMAT, RECORD_FORMAT, RESULT_FORMAT))
+
+
+@each_format
+def test_every_kind_of_stored_message_is_read(folder):
+    assert kinds(map(decode, stored(folder, "samples"))) >= {"Checked", "Start", "Frame", "Stop", "Entry"}
+    outputs = [decode_output(message) for message in stored(folder, "results")]
+    assert kinds(outputs) >= {"Started", "Windows", "CellWarning", "Recap", "Finished"}
+    assert len([line for output in outputs for line in lines(output)]) == 20 + 2
+    assert decode_dead_letter(*stored(folder, "dead-letters")).message == b"garbage"
+
+
+@each_format
+def test_stored_messages_give_the_stored_figures(folder, tmp_path):
+    bench, outputs = Bench(tmp_path).feed(stored(folder, "samples")), [*map(decode_output, stored(folder, "results"))]
+    assert not bench.dead_letters
+    for now, then in zip(bench.finished, (o for o in outputs if isinstance(o, Finished)), strict=True):
+        for name, pollutant in then.result.pollutants.items():
+            assert now.result.pollutants[name].g_per_kwh == approx(pollutant.g_per_kwh, rel=1e-9)
+    blocks = [output for output in outputs if isinstance(output, Windows)]
+    for column, name in enumerate(blocks[0].fields):
+        expected = np.concatenate([block.rows[:, column] for block in blocks])
+        assert bench.field(name) == approx(expected, rel=1e-9, nan_ok=True)
+
+
+@each_format
+def test_a_stored_record_is_read_and_recomputed(folder):
+    (record,) = records_under(folder / "kept")
+    verify(record)
+    assert [record.finished(revision).result.test.id for revision in (1, 2)] == ["t1", "t1"]

@@ -1,0 +1,84 @@
+"""Taking over a cell in the middle of a test."""
+
+import os
+import pickle
+import time
+from random import Random
+
+import pytest
+
+from producers.replay import Replay
+from producers.simulator.cell import simulate
+from producers.simulator.faults import misread
+from producers.simulator.fleet import ENGINES
+from streams import checkpoint
+from streams.processor import CellProcessor
+from tests.faults.traffic import disordered
+from tests.lab.logs import T0, Bench, frame, logged, start, warnings_of, windows_of
+
+
+@pytest.fixture(scope="module")
+def log():
+    simulated = misread(simulate("cell-01", "t1", ENGINES[0], 1, 300), "nox", float("nan"), 100, 200)
+    tidy = list(Replay.of(simulated.test, simulated.recording).messages(T0, [simulated.entry]))
+    return logged([message for _, message in disordered(Random(0), tidy, late=True)[0]])
+
+
+def run_with_restarts(folder, log, meddle=lambda path: None):
+    bench = Bench(folder)
+    for first in range(0, len(log), 130):
+        bench.partition.process(log[first : first + 130])
+        bench.commit()
+        for path in folder.rglob("checkpoint"):
+            meddle(path)
+        bench.restart()
+    return bench
+
+
+def assert_undisturbed(bench, folder, log):
+    whole = Bench(folder)
+    whole.partition.process(log)
+    assert (windows_of(bench.outputs), bench.finished) == (windows_of(whole.outputs), whole.finished)
+    assert warnings_of(bench.outputs) == warnings_of(whole.outputs) != {}
+
+
+def test_with_checkpoints_no_message_is_run_twice(tmp_path, log, monkeypatch):
+    taken, take = [], CellProcessor.take
+    monkeypatch.setattr(CellProcessor, "take", lambda self, at, *more: (taken.append(at), take(self, at, *more)))
+    bench = run_with_restarts(tmp_path / "restarted", log)
+    assert taken == list(range(len(log)))
+    assert_undisturbed(bench, tmp_path / "whole", log)
+
+
+@pytest.mark.parametrize("harm", ["cut", "of other code", "calling out"])
+def test_a_bad_checkpoint_is_passed_over(tmp_path, log, harm):
+    class CallingOut:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "called"),)
+
+    def meddle(path):
+        whole, call = path.read_bytes(), pickle.dumps(CallingOut())
+        bad = {"cut": whole[:-9], "of other code": bytes(32) + whole[32:], "calling out": checkpoint._seal(call) + call}
+        path.write_bytes(bad[harm])
+
+    assert_undisturbed(run_with_restarts(tmp_path / "restarted", log, meddle), tmp_path / "whole", log)
+    assert not (tmp_path / "called").exists()
+
+
+def test_a_checkpoint_from_later_in_the_log_is_not_used(tmp_path, log):
+    bench = Bench(tmp_path / "restarted")
+    bench.partition.process(log[:500])
+    bench.commit()
+    bench.restart()
+    bench.outputs.clear()
+    bench.partition.process(log[1:])
+    assert len(windows_of(bench.outputs)) == 300
+
+
+def test_only_a_cell_that_was_silent_for_long_enough_is_abandoned(tmp_path):
+    bench = Bench(tmp_path).feed([start(), frame(0)])
+    bench.commit()
+    (journal,) = tmp_path.rglob("*.log")
+    for hours, is_here, count in ((71, True, 0), (73, False, 0), (73, True, 1)):
+        os.utime(journal, (time.time() - 3600 * hours,) * 2)
+        assert len(list(bench.partition.abandoned(lambda cell, here=is_here: here))) == count
