@@ -106,13 +106,13 @@ class PipelineHealth:
         prefix, time_ns = self._settings.topic_prefix, round(now_s * 1e9)
         try:
             for stage, (topic, lag) in self._stages.items():
-                progress = self._topics.progress(f"{prefix}-{stage}", topic)
+                progress = self._topics.progress(f"{prefix}-{stage}", topic, self._topics.partitions(topic))
                 waiting = sum(max(0, end - committed) for committed, end in progress.values())
                 yield (
                     f"pipeline,stage={stage} lag_s={lag.seconds(progress, now_s)},lag_messages={waiting},"
                     f"messages={sum(end for _, end in progress.values())} {time_ns}"
                 )
-            letters = self._topics.progress(f"{prefix}-sink", self._settings.dead_letters_topic)
+            letters = self._topics.progress(f"{prefix}-sink", self._settings.dead_letters_topic, [0])
             yield f"pipeline,stage=dead-letters messages={sum(end for _, end in letters.values())} {time_ns}"
         except ServiceError as error:
             log.warning("The lag is not known: %s", error)

@@ -38,12 +38,13 @@ class LagWatch:
         while not self._done.wait(_EVERY_S):
             try:
                 self._topics.check()
-                self.by_partition = self._topics.lag(self._group, self._topic, self.partitions)
+                progress = self._topics.progress(self._group, self._topic, self.partitions)
             except ServiceError as error:
                 self.answering_since = math.inf
                 if vitals.report("kafka", str(error)):
                     log.warning("%s", error)
             else:
+                self.by_partition = {number: max(0, end - committed) for number, (committed, end) in progress.items()}
                 self.answering_since = min(self.answering_since, time.monotonic())
                 vitals.figures["lag_messages"] = sum(self.by_partition.values())
                 if vitals.report("kafka", None):

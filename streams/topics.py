@@ -88,13 +88,13 @@ class Topics:
         committed = self._committed(group, topic, [partition])[partition]
         return (committed if committed >= 0 else None), self._ends(topic, [partition], OffsetSpec.earliest())[partition]
 
-    def lag(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int]:
-        """How many messages of each partition the group has yet to commit."""
+    def progress(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, int]]:
+        """For each partition, the offset at which the group would go on, and the end."""
         if not partitions:
             return {}
         committed = self._committed(group, topic, partitions)
         oldest, ends = (self._ends(topic, partitions, end) for end in (OffsetSpec.earliest(), OffsetSpec.latest()))
-        return {number: max(0, ends[number] - max(committed[number], oldest[number])) for number in partitions}
+        return {number: (max(committed[number], oldest[number]), ends[number]) for number in partitions}
 
     def _committed(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int]:
         asked = ConsumerGroupTopicPartitions(group, [TopicPartition(topic, number) for number in partitions])

@@ -19,7 +19,7 @@ from tests.lab.logs import Bench, frame, start, stop
 
 TIMES = int(os.environ.get("FUZZ", 1))
 ODD_BYTES = [
-    *(bytes([byte]) for byte in b"\0\xff\x7f\x80\n\r\t\",;.-+:e# "),
+    *(bytes([byte]) for byte in b'\0\xff\x7f\x80\n\r\t",;.-+:e# '),
     *(b"nan", b"inf", b"1e999", b"1e-320", b"9" * 30, "²٣".encode(), b"2026-02-30 25:61", b"\xff\xfe"),
     *(b"\0" * 6 + b"\xf0\x7f", b"\xff" * 7 + b"\x7f", b"\0" * 7 + b"\x80", b"\xff" * 6 + b"\xef\x7f"),
 ]

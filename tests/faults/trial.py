@@ -70,7 +70,9 @@ class Trial:
     def until(self, condition):
         def watched():
             for process in (*self.workers, self.sink):
-                assert process.poll() is None, f"{process.log.name}: {process.poll()}\n{process.log.read_text()[-3000:]}"
+                assert process.poll() is None, (
+                    f"{process.log.name}: {process.poll()}\n{process.log.read_text()[-3000:]}"
+                )
             if self.influx_due and time.monotonic() > self.influx_due:
                 self.services.start_influx()
                 self.influx_due = None
