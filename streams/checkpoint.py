@@ -24,7 +24,7 @@ from streams.processor import CellProcessor
 
 # The folder is shared, so a checkpoint may build data and the processor's parts, and call nothing else.
 _OWN_MODULES = {
-    *(f"streams.{name}" for name in ("processor", "windows", "progress", "rolling")),
+    *(f"streams.{name}" for name in ("processor", "windows", "progress", "rolling", "targets")),
     *(f"dynostream.{name}" for name in ("alignment", "channels", "recording")),
 }
 _CONTAINERS = {
@@ -66,7 +66,7 @@ class _Unpacker(pickle.Unpickler):
             return super().find_class(module, name)
         found = getattr(sys.modules.get(module), name, None)
         if isinstance(found, type) and found.__module__ == module and module.startswith(("streams.", "dynostream.")):
-            is_part = module in _OWN_MODULES or module.startswith("streams.warnings.")
+            is_part = module in _OWN_MODULES or module.startswith(("streams.warnings.", "dynostream.cycles."))
             if is_part or issubclass(found, msgspec.Struct):
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is no part of a cell's state")

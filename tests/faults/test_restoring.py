@@ -3,17 +3,21 @@
 import os
 import pickle
 import time
+from itertools import islice
 from random import Random
 
 import pytest
 
+from dynostream import load_test
 from producers.replay import Replay
-from producers.simulator.cell import simulate
+from producers.simulator import scenarios
+from producers.simulator.cell import Procedure, simulate
 from producers.simulator.faults import misread
 from producers.simulator.fleet import ENGINES
 from streams import checkpoint
 from streams.processor import CellProcessor
 from tests.faults.traffic import disordered
+from tests.lab.cases import ROOT
 from tests.lab.logs import T0, Bench, frame, logged, start, warnings_of, windows_of
 
 
@@ -48,6 +52,34 @@ def test_with_checkpoints_no_message_is_run_twice(tmp_path, log, monkeypatch):
     bench = run_with_restarts(tmp_path / "restarted", log)
     assert taken == list(range(len(log)))
     assert_undisturbed(bench, tmp_path / "whole", log)
+
+
+SCENARIOS = {
+    name: getattr(scenarios, name) for name in ("GAS_WHTC", "HYDROGEN_NRTC", "DIESEL_ESC", "DIESEL_C1", "SMALL_G2")
+}
+SCENARIOS["dilute"] = ENGINES[0], Procedure(sampling="dilute")
+
+
+@pytest.mark.parametrize(
+    "kind", [*SCENARIOS, *(path.parent.name for path in sorted(ROOT.glob("examples/*/test.toml")))]
+)
+def test_every_kind_of_test_goes_on_from_its_checkpoint(kind):
+    if kind in SCENARIOS:
+        simulated = simulate("cell-01", "t1", SCENARIOS[kind][0], 1, procedure=SCENARIOS[kind][1])
+        replay = Replay.of(simulated.test, simulated.recording)
+    else:
+        replay = Replay.of(*load_test(ROOT / "examples" / kind / "test.toml"))
+    log, processor = [message for _, message in islice(replay.messages(T0), 600)], CellProcessor()
+
+    def effects(processor, messages):
+        for message in messages:
+            processor.take(0, message, b"")
+        return processor.collect()
+
+    half = len(log) // 2
+    effects(processor, log[:half])
+    _, restored = checkpoint.unpacked(checkpoint.packed(processor, half), log[0])
+    assert effects(restored, log[half:]) == effects(processor, log[half:]) != []
 
 
 @pytest.mark.parametrize("harm", ["cut", "of other code", "calling out"])
