@@ -238,7 +238,10 @@ def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
     async def run() -> BaseException | None:
         return await _Worker(settings, publisher, stop, log_id).run()
 
-    make_folder(Path(settings.records))
+    try:
+        make_folder(Path(settings.records))
+    except OSError as error:
+        raise ServiceError(f"The records folder {settings.records} cannot be made: {error}") from None
     log_id = Topics(settings).samples_id()
     for figure in ("messages_total", "late_frames_total", "dead_letters_total"):
         vitals.count(figure, 0)
