@@ -16,6 +16,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from dynostream.calculation import Calculation
+from dynostream.limits import Limit
 from dynostream.messages import Start
 from dynostream.plan import Plan
 from dynostream.regulations import plan_test
@@ -46,9 +47,15 @@ def _code() -> bytes:
     return digest.digest()
 
 
+def _name_of(limit: Limit) -> str:
+    return f"{limit.name} {limit.printed} {limit.unit} {limit.clause}"
+
+
 class _Packer(pickle.Pickler):
     def persistent_id(self, part: object) -> str | None:
         """Formulas are no state. They are planned again from the start event."""
+        if isinstance(part, Limit):
+            return _name_of(part)
         return "plan" if isinstance(part, Plan) else "calculation" if isinstance(part, Calculation) else None
 
 
@@ -56,7 +63,9 @@ class _Unpacker(pickle.Unpickler):
     def __init__(self, content: bytes, start: Start) -> None:
         super().__init__(io.BytesIO(content))
         test = parse_test(start.test)
-        self._planned = {"plan": plan_test(test), "calculation": plan_test(replace(test, drift={})).calculation}
+        plan = plan_test(test)
+        self._planned = {"plan": plan, "calculation": plan_test(replace(test, drift={})).calculation}
+        self._planned |= {_name_of(limit): limit for limit in plan.limits}
 
     def persistent_load(self, name: str) -> object:
         return self._planned[name]
