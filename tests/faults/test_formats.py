@@ -1,19 +1,25 @@
 """`formats/N` holds what a release wrote in format N. It is never made again: later releases must read it."""
 
+import shutil
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 import numpy as np
 import pytest
 from pytest import approx
 
-from dynostream.messages import MESSAGE_FORMAT, decode
+from dynostream.messages import MESSAGE_FORMAT, Input, decode
 from dynostream.result import RESULT_FORMAT
-from streams.outputs import Finished, Windows, decode_dead_letter, decode_output
+from producers.edge.spool import SPOOL_FORMAT
+from streams import checks
+from streams.outputs import Finished, Output, Windows, decode_dead_letter, decode_output
 from streams.points import lines
 from streams.records import RECORD_FORMAT
 from streams.verification import records_under, verify
+from tests.lab.cases import NOX_G_PER_S
 from tests.lab.logs import Bench
+from tests.producers.edge.test_session import Rig
 
 FORMATS = Path(__file__).parent / "formats"
 each_format = pytest.mark.parametrize("folder", sorted(FORMATS.glob("[0-9]*")), ids=lambda folder: folder.name)
@@ -28,15 +34,19 @@ def kinds(messages):
 
 
 def test_each_present_format_has_its_samples():
-    assert all((FORMATS / str(number)).is_dir() for number in (MESSAGE_FORMAT, RECORD_FORMAT, RESULT_FORMAT))
+    assert all((FORMATS / str(n)).is_dir() for n in (MESSAGE_FORMAT, RECORD_FORMAT, RESULT_FORMAT, SPOOL_FORMAT))
+    for topic, read, union in (("samples", decode, Input), ("results", decode_output, Output)):
+        found = kinds(map(read, stored(FORMATS / str(MESSAGE_FORMAT), topic)))
+        assert found == {kind.__name__ for kind in get_args(union)}
 
 
 @each_format
 def test_every_kind_of_stored_message_is_read(folder):
     assert kinds(map(decode, stored(folder, "samples"))) >= {"Checked", "Start", "Frame", "Stop", "Entry"}
     outputs = [decode_output(message) for message in stored(folder, "results")]
-    assert kinds(outputs) >= {"Started", "Windows", "CellWarning", "Recap", "Finished"}
-    assert len([line for output in outputs for line in lines(output)]) == 20 + 2
+    assert kinds(outputs) >= {"Started", "Windows", "CellWarning", "Recap", "Finished", "InstrumentsJudged"}
+    points = [line.partition(",")[0] for output in outputs for line in lines(output)]
+    assert (points.count("window"), points.count("result")) == (20, 2)
     assert decode_dead_letter(*stored(folder, "dead-letters")).message == b"garbage"
 
 
@@ -58,3 +68,15 @@ def test_a_stored_record_is_read_and_recomputed(folder):
     (record,) = records_under(folder / "kept")
     verify(record)
     assert [record.finished(revision).result.test.id for revision in (1, 2)] == ["t1", "t1"]
+    assert not (folder / "kept/.open").exists()  # It needs no journal.
+    (reported,) = checks.reported(folder / "kept")
+    assert len(reported.checks) == 10
+
+
+@each_format
+def test_a_stored_spool_is_sent_and_its_open_test_goes_on(folder, tmp_path):
+    rig = Rig(tmp_path)
+    rig.spool.close()
+    shutil.copy(folder / "spool.sqlite", rig.cell.spool)
+    rig.wait(20), rig.restart(), rig.run(10), rig.session.stop(), rig.run(10)
+    assert rig.worked()["t1"].pollutants["nox"].mass_g == approx(20 * NOX_G_PER_S)

@@ -1,0 +1,53 @@
+"""`python -m tests.faults.make_formats N` writes the samples of a new format, once."""
+
+import math
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import msgspec
+
+from dynostream.messages import Checked, Entry, encode
+from dynostream.schema import read_toml
+from producers.replay import Replay
+from producers.simulator.cell import simulate
+from producers.simulator.faults import misread
+from producers.simulator.fleet import ENGINES
+from streams.outputs import CellWarning, Recap, Started
+from tests.lab.cases import ROOT
+from tests.lab.logs import T0, Bench, logged
+from tests.producers.edge.test_session import Rig
+
+
+def write_messages_and_record(folder):
+    checks = msgspec.json.decode(msgspec.json.encode(read_toml(ROOT / "examples/instrument-checks/checks.toml")))
+    simulated = misread(simulate("cell-01", "t1", ENGINES[0], 1, 20), "co", math.nan, 4, 18)
+    log = [Checked("cell-01", checks | {"cell": "cell-01"})]
+    log += [message for _, message in Replay.of(simulated.test, simulated.recording).messages(T0)]
+    log += [Entry("cell-01", "t1", T0, "after", simulated.entry)]
+    bench = Bench(folder / "kept").feed([*log, b"garbage"])
+    started, warning = (next(o for o in bench.outputs if isinstance(o, kind)) for kind in (Started, CellWarning))
+    topics = {
+        "samples": [entry.value for entry in logged(log)],
+        "results": [*map(encode, bench.outputs), encode(Recap("cell-01", "t1", T0, started, (warning,)))],
+        "dead-letters": [*map(encode, bench.dead_letters)],
+    }
+    (folder / "messages").mkdir()
+    for topic, messages in topics.items():
+        (folder / f"messages/{topic}.msgpack").write_bytes(msgspec.msgpack.encode(messages))
+
+
+def write_spool(folder):
+    """Of a producer that was stopped 10 s into a test, with nothing sent."""
+    with tempfile.TemporaryDirectory() as scratch:
+        rig = Rig(Path(scratch))
+        rig.run(10), rig.start(), rig.run(10), rig.session.suspend(), rig.spool.close()
+        shutil.copy(rig.cell.spool / "spool.sqlite", folder)
+
+
+if __name__ == "__main__":
+    made = Path(__file__).parent / "formats" / sys.argv[1]
+    made.mkdir()
+    write_messages_and_record(made)
+    write_spool(made)
