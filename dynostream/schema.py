@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -12,7 +13,7 @@ import msgspec
 from msgspec import Meta
 
 from dynostream.errors import InputError, suggestion
-from dynostream.files.text import read_text
+from dynostream.files.text import decoded, guessed_line, is_surely_western, marked_encoding, read_bytes
 
 T = TypeVar("T")
 
@@ -30,10 +31,32 @@ _fields = cache(msgspec.structs.fields)
 
 
 def read_toml(path: Path) -> dict[str, object]:
+    """A file that is not Unicode is read only if no key or value depends on which code page it is in."""
+    raw = read_bytes(path)
+    text, line = decoded(raw, marked_encoding(raw)), guessed_line(raw)
+    cause = f" Line {line} is not UTF-8 text. Save the file as UTF-8." if line else ""
     try:
-        return tomllib.loads(read_text(path))
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise InputError(f"not valid TOML: {error}.{cause}") from None
+    for place, found in _texts(tables, "") if line else ():
+        if not is_surely_western(found):
+            raise InputError(f"{place}: its letters depend on a code page, which the file does not name.{cause}")
+    return tables
+
+
+def _texts(found: object, place: str) -> Iterator[tuple[str, str]]:
+    """Every key and every text, with its place."""
+    if isinstance(found, str):
+        yield place, found
+    elif isinstance(found, list):
+        for number, item in enumerate(found, 1):
+            yield from _texts(item, f"{place}[{number}]")
+    elif isinstance(found, dict):
+        for key, value in found.items():
+            inner = f"{place}.{key}" if place else key
+            yield inner, key
+            yield from _texts(value, inner)
 
 
 def parse(found: object, kind: type[T], place: str = "") -> T:

@@ -11,6 +11,7 @@ from dynostream.errors import InputError, located, suggestion
 from dynostream.files.dates import UNSTATED, Dates, is_moment
 from dynostream.files.names import check_unit, folded, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
+from dynostream.files.text import is_surely_western
 from dynostream.files.times import Logged, in_time_order, read_times
 from dynostream.testfile import Channel
 
@@ -57,6 +58,8 @@ def positions_in(rows: Rows, header: int, channels: Mapping[str, Channel]) -> di
         if not found:
             known = [cell.strip()[:40] for cell in rows.cells[header][:60] if cell.strip()]
             near = suggestion(str(channel.column), known)
+            if not str(channel.column).isascii() and not all(map(is_surely_western, known)):
+                near += " If the file is in a code page other than Windows-1252, save it as UTF-8."
             raise InputError(f"line {line}: no column is named {channel.column!r} (channels.{name}). {near}")
         below = rows.cells[header + 1 :] if len(found) > 1 else ()
         if len(found) > 1 and (not below or any(len({cell_at(row, p) for p in found}) > 1 for row in below)):

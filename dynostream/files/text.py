@@ -1,6 +1,7 @@
 """Text files in the encodings that editors and spreadsheets write."""
 
 import codecs
+import re
 from pathlib import Path
 
 from dynostream.errors import InputError
@@ -14,20 +15,51 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+# Letters that the code pages of western and central Europe and of Turkey all have in the same place.
+_COMMON_LETTERS = "ÄÇÉÖÜßáâäçéëíîóôöúü"
+_SIGNS_OF_UNITS = re.compile(r"°[CFK]?|µ[gms]|(?<=m)[²³](?![^\W_])")
+_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 
 
 def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends. Without a mark it is UTF-16, UTF-8 or else Windows-1252.
+    """The file's text with `\\n` line ends. Without a mark it is UTF-16, or each line UTF-8 or else Windows-1252.
 
     A wrong guess at a code page can garble a name, which then is not found; it cannot change a digit.
+    Text that is kept or shown needs `guessed_line` and `is_surely_western` as well.
     """
+    raw = read_bytes(path)
+    return decoded(raw, marked_encoding(raw))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         size = path.stat().st_size
         raw = path.read_bytes() if size <= LARGEST_FILE_BYTES else b""
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
     check_size(size)
-    return decoded(raw, marked_encoding(raw))
+    return raw
+
+
+def guessed_line(raw: bytes) -> int | None:
+    """The first line whose code page has to be guessed, if there is one."""
+    try:
+        raw.decode(marked_encoding(raw) or "utf-8")
+    except UnicodeDecodeError as error:
+        return len(raw[: error.start + 1].splitlines())
+    return None
+
+
+def is_surely_western(text: str) -> bool:
+    """Whether text that was read as Windows-1252 can be trusted, as `Prüfmotor` and `°C` can.
+
+    Cyrillic, Greek or Chinese comes out as words that are mostly accents, and Czech as other accents.
+    """
+    for word in _WORD.findall(_SIGNS_OF_UNITS.sub(" ", text)):
+        accented = [letter for letter in word if not letter.isascii()]
+        if set(accented) - set(_COMMON_LETTERS) or len(accented) > sum("a" <= letter <= "z" for letter in word):
+            return False
+    return True
 
 
 def check_size(size: int) -> None:
@@ -50,9 +82,17 @@ def decoded(raw: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"byte {error.start} is not {encoding} text. The file may be damaged.") from None
-        text = raw.decode("cp1252", errors="replace")
+        text = "".join(map(_decoded_line, raw.splitlines(keepends=True)))
     # DOS ends a file with Ctrl-Z, and a logger that lost power may leave it padded with NUL.
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("is not a text file. Save it as CSV or TOML text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded_line(line: bytes) -> str:
+    """One stray byte must not garble the names and units on the other lines."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")

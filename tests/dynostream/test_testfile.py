@@ -49,6 +49,52 @@ def test_a_test_file_may_come_from_a_windows_editor(tmp_path, encoding):
     assert load_test(path)[0].channels["intake_temperature"].unit == "°C"
 
 
+def with_engine_name(folder, name, comment=b""):
+    path = write_case(folder, "t,NOx\n0,500\n1,500\n")
+    named = path.read_bytes().replace(b"[engine]\n", b'[engine]\nname = "' + name + b'"\n')
+    path.write_bytes(b"# " + comment + b"\n" + named)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("ЯМЗ-536", "cp1251"), ("Д245", "cp1251"), ("潍柴 WP12", "gbk"), ("WP柴", "gbk"), ("두산 DL06", "cp949"),
+        ("日野 表", "cp932"), ("表", "cp932"), ("Zkušební motor č. 2", "cp1250"), ("mały", "cp1250"),
+    ],
+)  # fmt: skip
+def test_a_name_in_another_code_page_is_refused_not_garbled(tmp_path, name, encoding):
+    with pytest.raises(InputError, match=r"(engine\.name|not valid TOML): .*Line \d+ is not UTF-8 text"):
+        load_test(with_engine_name(tmp_path, name.encode(encoding)))
+    assert load_test(with_engine_name(tmp_path, name.encode()))[0].engine.name == name
+
+
+@pytest.mark.parametrize("name", [b"D13\xff", b"D13 \x81", "Prüfmotor".encode() + b"\xe9", b"D13 \xe4"])
+def test_a_stray_byte_in_a_name_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match=r"engine\.name: .*not UTF-8"):
+        load_test(with_engine_name(tmp_path, name))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Prüfmotor Größe 2, 390 cm³", "cp1252"), ("Prüfmotor", "utf-8")])
+@pytest.mark.parametrize("comment", [b"\xff", "двигатель".encode("cp1251")])
+def test_a_name_that_is_beyond_doubt_is_read_whatever_a_comment_holds(tmp_path, name, encoding, comment):
+    assert load_test(with_engine_name(tmp_path, name.encode(encoding), comment))[0].engine.name == name
+
+
+def test_a_stray_byte_in_a_log_does_not_hide_a_unit_that_contradicts(tmp_path):
+    path = write_case(tmp_path, "", tables(channels={"intake_temperature": column("K", name="T")}))
+    (tmp_path / "log.csv").write_bytes(b"# \xff\n" + "t,NOx,T [°C]\n0,500,295\n1,500,295\n".encode())
+    with pytest.raises(InputError, match="the file gives intake_temperature in '°C'"):
+        load_test(path)
+
+
+def test_a_column_that_is_not_found_in_another_code_page_is_told_why(tmp_path):
+    path = write_case(tmp_path, "", tables(channels={"nox": column("ppm", "wet", name="Оксиды")}))
+    (tmp_path / "log.csv").write_bytes("t,Оксиды\n0,500\n1,500\n".encode("cp1251"))
+    with pytest.raises(InputError, match=r"no column is named 'Оксиды'.*save it as UTF-8"):
+        load_test(path)
+
+
 def test_broken_toml_names_the_file_and_line(tmp_path):
     (tmp_path / "t.toml").write_text("[test]\nid = x\n")
     with pytest.raises(InputError, match=r"t\.toml: not valid TOML.*line 2"):
