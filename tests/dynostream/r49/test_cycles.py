@@ -293,6 +293,8 @@ def test_a_schedule_is_read_in_its_ordinary_forms(tmp_path, text):
         ("n,M\n600,500\n700,550,5\n800,600\n", "differ in length"),
         ("n,M\n", "two or more rows"),
         ("n,M\nrpm,lbf·ft\n600,500\n700,550\n", "lbf·ft"),
+        ("torque_nm,speed_rpm\n500,600\n550,700\n", "'nm' where rpm"),
+        ("Torque,Speed\n500,600\n550,700\n", "'Torque' where rpm"),
         ("n [rpm],P [kW]\n600,50\n700,55\n", "kW"),
     ],
 )
