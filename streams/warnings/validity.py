@@ -68,7 +68,9 @@ class Coverage:
                 self._lost_s[field] += 1 - window[field]
                 if self._lost_s[field] > self._allowed_s + 1e-6:
                     name = field.removesuffix("_coverage")
-                    cause = f"More than the {self._allowed_s:.3g} s that a valid test may lack are missing of {name}."
+                    cause = (
+                        f"{name} has been missing for more than the {self._allowed_s:.3g} s that a valid test allows."
+                    )
                     self._flags.judge(second, "void", name, cause)
 
 
