@@ -116,11 +116,11 @@ def _lines_of_numbers(rows: Sequence[Sequence[str]], columns: int) -> list[int]:
 
 def _check_units(heading: Sequence[Sequence[str]], unit: str) -> None:
     for row in heading:
-        for cell, expected, quantities in zip(row, ("rpm", unit), (("speed",), ("torque", "power")), strict=False):
+        for cell, expected in zip(row, ("rpm", unit), strict=False):
             written = re.split(r"[\[( _]", cell.strip().rstrip("])"))[-1]
             if re.fullmatch(r"(engine.?)?" + ("(torque|power)" if expected == "rpm" else "speed"), cell.strip(), re.I):
                 raise InputError(f"its heading has {cell.strip()!r} where {expected} is expected.")
-            for quantity in (CHANNELS[name] for name in quantities):
+            for quantity in (CHANNELS[name] for name in ("speed", "torque", "power")):
                 found = quantity.find_unit(written) if written else None
                 if found and found != quantity.find_unit(expected):
                     raise InputError(f"its heading has {written!r} where {expected} is expected.")
