@@ -10,7 +10,7 @@ import numpy.typing as npt
 from dynostream.arrays import Array
 from dynostream.errors import InputError, located, suggestion
 from dynostream.files.dates import Dates, Timeline, local_timeline
-from dynostream.files.names import check_unit, matches, name_and_unit
+from dynostream.files.names import check_apart, check_unit, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, read_numbers
 from dynostream.files.times import Logged, in_time_order, numbered_times, read_times
 from dynostream.testfile import Channel, SourceFile
@@ -105,6 +105,9 @@ def read_groups(columns: Sequence[Series], file: SourceFile, channels: Mapping[s
     """One part for each set of channels that share their times."""
     if not columns:
         raise InputError("the file has no columns.")
+    asked = {**channels, "time": file.time} if file.time else channels
+    fitting = {name: _named(columns, channel.column) for name, channel in asked.items()}
+    check_apart({name: columns.index(found[0]) for name, found in fitting.items() if len(found) == 1}, asked)
     parts: list[tuple[Timeline, dict[str, Array]]] = []
     for name, channel in channels.items():
         column = _find(columns, name, channel)

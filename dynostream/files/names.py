@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 from dynostream.channels import CHANNELS
 from dynostream.errors import InputError
+from dynostream.testfile import Channel
 
 _UNIT_AFTER_NAME = re.compile(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]")
 # Units that labs log in and that no channel may have: volume flows, densities, a sensor's raw signal.
@@ -25,13 +27,26 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 def matches(header: Sequence[str], name: str) -> list[int]:
     """Exact names go first, since `n` and `N` can be two columns."""
 
-    def without_unit(heading: str) -> str:
-        return folded(name_and_unit(heading)[0])
-
-    for form, wanted in ((str.strip, name.strip()), (folded, folded(name)), (without_unit, folded(name))):
-        if found := [position for position, cell in enumerate(header) if form(cell) == wanted]:
-            return found
+    bare = [name_and_unit(cell)[0] for cell in header]
+    for form in (str.strip, folded):
+        wanted = form(name)
+        for cells in (header, bare):
+            if found := [position for position, cell in enumerate(cells) if form(cell) == wanted]:
+                return found
     return []
+
+
+def check_apart(positions: Mapping[str, int], channels: Mapping[str, Channel]) -> None:
+    """Where a file has no column `T`, its column `t` must not stand in for both."""
+    for one, other in combinations(positions, 2):
+        first, second = channels[one].column, channels[other].column
+        if positions[one] != positions[other] or not (isinstance(first, str) and isinstance(second, str)):
+            continue
+        if first != second and folded(first) == folded(second):
+            raise InputError(
+                f"{first!r} (channels.{one}) and {second!r} (channels.{other}) fit only one column between them. "
+                "Check the names."
+            )
 
 
 def is_unit(text: str) -> bool:

@@ -9,7 +9,7 @@ from dynostream.arrays import Array
 from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located, suggestion
 from dynostream.files.dates import UNSTATED, Dates, is_moment
-from dynostream.files.names import check_unit, folded, matches, name_and_unit
+from dynostream.files.names import check_apart, check_unit, folded, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
 from dynostream.files.text import is_surely_western
 from dynostream.files.times import Logged, in_time_order, read_times
@@ -69,6 +69,8 @@ def positions_in(rows: Rows, header: int, channels: Mapping[str, Channel]) -> di
                 f"Give the position in channels.{name}, such as column = {found[0] + 1}."
             )
         positions[name] = found[0]
+    with located(f"line {rows.lines[header]}" if rows.lines else "line 1"):
+        check_apart(positions, channels)
     return positions
 
 

@@ -1,4 +1,6 @@
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from dynostream import InputError, load_test
@@ -54,6 +56,21 @@ def test_columns_may_be_given_by_position(tmp_path, heading):
 
 def test_an_exact_name_goes_before_one_in_another_case(tmp_path):
     assert read(tmp_path, "T,t,NOx\n293,0,1\n293,2,1\n").period_ns == 2 * 10**9
+
+
+def test_an_exact_name_with_its_unit_goes_before_one_in_another_case(tmp_path):
+    test = tables(channels={"intake_temperature": column("degC", name="T")})
+    found = read(tmp_path, "t,NOx,T [°C]\n0,1,21\n2,1,22\n", test).columns["intake_temperature"]
+    assert found.tolist() == [21, 22]
+
+
+def test_one_column_does_not_stand_for_two_names_that_differ_in_case(tmp_path):
+    test = tables(channels={"intake_temperature": column("degC", name="T")})
+    with pytest.raises(InputError, match=r"line 1: 't' \(channels.time\) and 'T' .* only one column"):
+        read(tmp_path, "t,NOx\n20,1\n21,1\n", test)
+    pq.write_table(pa.table({"t": [20, 21], "NOx": [1, 1]}), tmp_path / "log.parquet")
+    with pytest.raises(InputError, match="only one column"):
+        read(tmp_path, (tmp_path / "log.parquet").read_bytes(), test)
 
 
 def test_text_may_be_declared_an_invalid_code(tmp_path):
