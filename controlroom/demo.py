@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from rich.live import Live
 
 from controlroom.embedded import EmbeddedPipeline
-from controlroom.fleet_table import FleetTable
+from controlroom.fleet_table import fleet_table
 from controlroom.terminal import console
 from controlroom.web.lab import Lab
 from controlroom.web.server import LOOPBACK, serving, token_for
@@ -46,10 +46,15 @@ def _pipeline(
     return embedded, embedded.poll, records
 
 
+def _ended(lab: Lab) -> set[str]:
+    with lab.lock:
+        return {cell.run.event.run for cell in lab.board.cells.values() if cell.run and cell.run.ended}
+
+
 def run_demo(
     settings: Settings, cells: int, speed: float, data_dir: Path | None, port: int | None, once: bool, stop: Event
 ) -> None:
-    out, board, begun = console(), FleetTable(), set()
+    out, begun = console(), set()
 
     def messages() -> Iterator[Timed]:
         for timed in fleet(cells, start_to_end_now(FIRST_ROUND_NS, speed), 1 if once else None):
@@ -65,28 +70,27 @@ def run_demo(
         pace = f"at {speed:g} times real time" if speed else "as fast as possible"
         out.print(f"{cells} simulated cells, {pace}, {route}. Ctrl-C stops them.")
         out.print(f"The console is at {address}\n")
-        live = stack.enter_context(Live(board, console=out, auto_refresh=False, transient=True))
+        live = stack.enter_context(Live(console=out, auto_refresh=False, transient=True))
         heard = printed = time.monotonic()
 
         def tick() -> None:
             nonlocal heard, printed
             for output in poll():
-                board.take(output)
                 lab.take(output)
                 heard = time.monotonic()
             if out.is_terminal:
-                live.refresh()
+                live.update(fleet_table(lab), refresh=True)
             elif time.monotonic() > printed + _PRINT_EVERY_S:
-                out.print(board, "")
+                out.print(fleet_table(lab), "")
                 printed = time.monotonic()
 
         publish(takewhile(lambda _: not stop.is_set(), messages()), publisher, settings.samples_topic, speed, tick)
         heard = time.monotonic()
-        while not stop.is_set() and not begun <= board.finished():
+        while not stop.is_set() and not begun <= _ended(lab):
             if time.monotonic() > heard + _PATIENCE_S:
                 raise ServiceError(f"no result has come for {_PATIENCE_S} s. Is `dynostream process` running?")
             tick()
             stop.wait(0.1)
-    out.print(board)
+    out.print(fleet_table(lab))
     if data_dir:
         out.print(f"The test records are in {data_dir}.")

@@ -1,56 +1,33 @@
 """The state of every cell, as a table in the terminal."""
 
-from dataclasses import dataclass, field
-
-from rich.table import Table
+from rich.console import Group
 from rich.text import Text
 
 from controlroom.terminal import figure, label, table, verdict_text
-from streams.outputs import Finished, Output, Started, Windows
+from controlroom.web.lab import Lab
+from controlroom.web.rendering import reasons
 
 _SHOWN = ("nox", "co", "thc", "co2")
 
 
-@dataclass
-class _Cell:
-    started: Started
-    latest: dict[str, float] = field(default_factory=dict)
-    finished: Finished | None = None
-
-
-class FleetTable:
-    def __init__(self) -> None:
-        self._cells: dict[str, _Cell] = {}
-
-    def take(self, output: Output) -> None:
-        if isinstance(output, Started):
-            self._cells[output.cell] = _Cell(output)
-        elif (
-            isinstance(output, Windows | Finished)
-            and (cell := self._cells.get(output.cell))
-            and cell.started.run == output.run
-        ):
-            if isinstance(output, Windows):
-                cell.latest = dict(zip(output.fields, output.rows[-1].tolist(), strict=True))
+def fleet_table(lab: Lab) -> Group:
+    """The console's figures, and below them what is wrong."""
+    rows = table("Cell", "Test", "State", ">kWh", *(f">{label(name)}" for name in _SHOWN))
+    rows.caption = "In g/kWh. Figures of a running test are provisional."
+    troubles = []
+    with lab.lock:
+        for cell in lab.board.by_name():
+            if (run := cell.run) is None:
+                continue
+            if run.ended and cell.last:
+                state, work_kwh, emissions = verdict_text(cell.last.verdict), cell.last.work_kwh, cell.last.emissions
+                causes = reasons(cell.last)
             else:
-                cell.finished = output
-
-    def finished(self) -> set[str]:
-        """The runs that have their result and are still on their cell."""
-        return {cell.started.run for cell in self._cells.values() if cell.finished}
-
-    def __rich__(self) -> Table:
-        rows = table("Cell", "Test", "State", ">kWh", *(f">{label(name)}" for name in _SHOWN))
-        rows.caption = "Pollutants in g/kWh. Figures of a running test are provisional."
-        for name, cell in sorted(self._cells.items()):
-            if cell.finished is None:
-                seconds, length_s = cell.latest.get("second", -1) + 1, cell.started.duration_s
-                state = Text(f"running {seconds / length_s:4.0%}" if length_s else f"running {seconds:.0f} s", "cyan")
-                figures = [cell.latest.get(key) for key in ("total_work_kwh", *(f"{p}_g_per_kwh" for p in _SHOWN))]
-            elif result := cell.finished.result:
-                state, found = verdict_text(result.verdict), result.pollutants
-                figures = [result.work_kwh, *(found[p].g_per_kwh if p in found else None for p in _SHOWN)]
-            else:
-                state, figures = verdict_text("invalid"), []
-            rows.add_row(name, cell.started.test_id, state, *(figure(value, 4) for value in figures))
-        return rows
+                progress = f"{run.seconds / run.duration_s:4.0%}" if run.duration_s else f"{run.seconds} s"
+                state, work_kwh = Text(f"running {progress}", "cyan"), run.latest.get("total_work_kwh")
+                emissions, causes = run.emissions, [warning.cause for warning in run.standing]
+            specific = {name: found.value for name, found in emissions.items() if found.unit == "g/kWh"}
+            figures = work_kwh, *(specific.get(name) for name in _SHOWN)
+            rows.add_row(cell.name, run.event.test_id, state, *(figure(value, 4) for value in figures))
+            troubles += [Text(f"{cell.name}: {cause}", "red") for cause in causes[:1]]
+    return Group(rows, *troubles)

@@ -1,6 +1,7 @@
 """What is going on in each cell now, from the workers' outputs. Repeats change nothing."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -17,6 +18,8 @@ from streams.warnings.kinds import KINDS
 
 _PLOTTED_S = 2000
 _MOST_CLEARED = 50
+# An engine that has only idled has done next to no work, and its g/kWh would be a large number without meaning.
+_LEAST_WORK_S_AT_FULL_POWER = 5
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Run:
     warnings: dict[tuple[int, str, str], CellWarning] = field(default_factory=dict)
     ended: bool = False
     measures_power: bool = True
+    _least_work_kwh: float = 0.0
     _rows: np.typing.NDArray[np.float32] | None = None
 
     def describe(self, started: Started) -> None:
@@ -42,6 +46,10 @@ class Run:
                 self.engine, self.cycle = plan.test.engine.name or "", plan.test.test.cycle
                 self.factors = [plan.calculation.steps[name] for name in plan.factors]
                 self.measures_power = plan.calculation.is_instantaneous("power_kw")
+                engine = plan.test.engine
+                powers_kw = (rpm * nm * math.tau / 60_000 for rpm, nm in engine.full_load)
+                full_kw = engine.rated_power_kw or max(powers_kw, default=0.0)
+                self._least_work_kwh = full_kw * _LEAST_WORK_S_AT_FULL_POWER / 3600
 
     def add(self, windows: Windows) -> None:
         rows = windows.rows[-_PLOTTED_S:]
@@ -82,9 +90,10 @@ class Run:
 
     @property
     def emissions(self) -> dict[str, Emission]:
-        """So far: per kWh, or the mass where a test measures no power."""
-        field, unit = ("g_per_kwh", "g/kWh") if self.measures_power else ("total_g", "g")
-        limits = self.started.limits if self.started and self.measures_power else {}
+        """So far: per kWh, or the mass where a test measures no power or has hardly done work."""
+        specific = self.measures_power and not self.latest.get("total_work_kwh", 0) < self._least_work_kwh
+        field, unit = ("g_per_kwh", "g/kWh") if specific else ("total_g", "g")
+        limits = self.started.limits if self.started and specific else {}
         values = {name: self.latest[f"{name}_{field}"] for name in self.pollutants}
         if "thc_nox" in limits and {"thc", "nox"} <= values.keys():
             values["thc_nox"] = values["thc"] + values["nox"]
@@ -173,10 +182,14 @@ class Board:
         elif last is None or ends_run or summary.start_ns > last.start_ns:
             cell.last = summary
 
+    def by_name(self) -> list[Cell]:
+        """cell-9 comes before cell-10."""
+        return sorted(self.cells.values(), key=lambda cell: re.sub(r"\d+", lambda n: n[0].zfill(20), cell.name))
+
     def by_trouble(self, now_s: float) -> list[tuple[str, Cell]]:
         ranks = {state: rank for rank, state in enumerate(STATES)}
         troubled = ("invalid", "fail")
         return sorted(
-            ((cell.state(now_s), cell) for cell in self.cells.values()),
-            key=lambda pair: (ranks[pair[0]], not (pair[1].last and pair[1].last.verdict in troubled), pair[1].name),
+            ((cell.state(now_s), cell) for cell in self.by_name()),
+            key=lambda pair: (ranks[pair[0]], not (pair[1].last and pair[1].last.verdict in troubled)),
         )

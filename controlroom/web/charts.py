@@ -43,6 +43,7 @@ class Chart:
         levels: Sequence[Level] = (),
         x_range: tuple[float, float] | None = None,
         dated: bool = False,
+        from_zero: bool = False,
     ) -> None:
         self.title, self.unit, self.series, self.levels, self._dated = title, unit, series, levels, dated
         self.empty = not any(np.isfinite(s.y).any() for s in series)
@@ -54,6 +55,8 @@ class Chart:
         margin = max(1.0, 0.04 * (self._right - self._left)) if dated or self._right == self._left else 0
         self._left, self._right = self._left - margin, self._right + margin
         low, high = float(ys.min()), float(ys.max())
+        if from_zero:
+            low, high = min(low, 0), max(high, 0)
         if high - low <= 1e-6 * abs(high):
             low, high = low - (abs(low) * 0.01 or 1), high + (abs(high) * 0.01 or 1)
         self._step = _round_step((high - low) / 4)

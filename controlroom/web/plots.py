@@ -18,14 +18,20 @@ def engine_charts(traces: Traces, span: Span) -> list[Chart]:
             series = [Series("measured", time_s, traces[name])]
             if f"reference_{name}" in traces:
                 series.insert(0, Series("reference", time_s, traces[f"reference_{name}"], "reference"))
-            charts.append(Chart(title, unit, series, x_range=span))
+            charts.append(Chart(title, unit, series, x_range=span, from_zero=True))
     return charts
 
 
 def pollutant_charts(traces: Traces, names: Iterable[str], span: Span) -> list[Chart]:
     """For each pollutant its rate, then its mass so far."""
     return [
-        Chart(f"{label(name)} {what}", unit, [Series(what, traces["second"], traces[field], style)], x_range=span)
+        Chart(
+            f"{label(name)} {what}",
+            unit,
+            [Series(what, traces["second"], traces[field], style)],
+            x_range=span,
+            from_zero=True,
+        )
         for name in names
         for what, unit, field, style in (
             ("mass rate", "g/s", f"{name}_g", "s1"),

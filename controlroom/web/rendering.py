@@ -6,6 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from controlroom.terminal import figure, label, percent
+from dynostream.result import Check
 from streams.summary import CAUSES, Summary, cause_of
 from streams.warnings.kinds import KINDS
 
@@ -22,16 +23,22 @@ def duration(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
 
+def _finding(check: Check) -> str:
+    if check.value is None:
+        return check.name
+    value, (kind, _, subject) = figure(check.value, 4), check.name.partition(".")
+    if kind == "coverage":
+        known = "the work" if subject == "work" else label(subject)
+        return f"{known} is known for {value} % of the test, and needs {check.allowed.removeprefix('>= ')}"
+    return f"{check.name} is {value}, allowed {check.allowed}"
+
+
 def reasons(summary: Summary) -> list[str]:
     """Why a test is void, or else why it failed."""
     if summary.refusal:
         return [f"Not evaluated: {summary.refusal}"]
     if summary.failed:
-        return [
-            f"{CAUSES[cause_of(check)]}: {check.name}"
-            + ("" if check.value is None else f" is {figure(check.value, 4)}, allowed {check.allowed}")
-            for check in summary.failed
-        ]
+        return [f"{CAUSES[cause_of(check)]}: {_finding(check)}" for check in summary.failed]
     return [
         f"{label(name)} is {figure(emission.value, 3)} {emission.unit}, over its limit of {emission.limit:g}"
         for name, emission in summary.emissions.items()

@@ -21,7 +21,7 @@ from dynostream.calculation import Step
 from dynostream.errors import InputError
 from streams.summary import Emission, Summary
 
-_DENSE_FROM_CELLS = 25
+_DENSE_FROM_CELLS, _CROWDED_FROM_CELLS = 25, 60
 _TESTS_PER_PAGE = 100
 _QA_DAYS = (7, 30, 90, 365)
 _MOST_DOTS = 100
@@ -45,7 +45,8 @@ def _whole_number(query: Mapping[str, str], name: str, usual: int) -> int:
 def fleet(lab: Lab, now_s: float) -> str:
     cells = lab.board.by_trouble(now_s)
     counts = Counter(state for state, _ in cells)
-    return _page("fleet.html", lab, cells=cells, counts=counts, dense=len(cells) >= _DENSE_FROM_CELLS, now_s=now_s)
+    dense, crowded = len(cells) >= _DENSE_FROM_CELLS, len(cells) >= _CROWDED_FROM_CELLS
+    return _page("fleet.html", lab, cells=cells, counts=counts, dense=dense, crowded=crowded, now_s=now_s)
 
 
 def cell(lab: Lab, shown: Cell, now_s: float) -> str:

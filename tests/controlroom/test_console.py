@@ -23,7 +23,9 @@ NOX_G_PER_KWH = NOX_G_PER_S * 3600 / POWER_KW  # 6.058
 
 def begin(cell, engine="reference", number=0, **more):
     test = {"cell": cell, "id": f"t{number}", "duration_s": 40}
-    return start(tables(test=test, engine={"name": engine}, **more), at=T0 + number * 100 * SECOND)
+    return start(
+        tables(test=test, engine={"name": engine} | more.pop("rating", {}), **more), at=T0 + number * 100 * SECOND
+    )
 
 
 def frames(begun, seconds, nox=500):
@@ -57,7 +59,7 @@ def test_the_fleet_follows_a_test_live_and_puts_trouble_first(console, visitor):
     expect(tile.locator(".badge")).to_have_text("Going void")
     expect(page.locator(".tile h2")).to_have_text(["cell-02", "cell-01"])
     console.feed([*frames(troubled, range(20, 40)), stop(troubled)])
-    expect(tile).to_contain_text("Missing data: coverage.nox is 75.00, allowed >= 99 %")
+    expect(tile).to_contain_text("Missing data: NOx is known for 75.00 % of the test, and needs 99 %")
     expect(tile.locator(".badge")).to_have_text("Void")
     expect(tile).not_to_contain_text("provisional")
     assert visitor.was_never_reloaded()
@@ -69,6 +71,17 @@ def test_a_figure_is_shown_against_its_limit_and_a_failure_with_its_reason(conso
     expect(page.locator(".gauge.over")).to_have_attribute("title", "121 % of the limit")
     console.feed([*frames(begun, [39]), stop(begun)])
     expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5")
+
+
+def test_mass_is_shown_until_there_is_work_to_divide_it_by(console, visitor):
+    """At a quarter of its rated power, the engine needs 20 s for the work of 5 s at full power."""
+    begun = begin("cell-01", limits={"own": {"nox": 5}}, rating={"rated_power_kw": 4 * POWER_KW})
+    page = visitor.open(console.feed([begun, *frames(begun, range(15))]).address)
+    expect(page.locator(".emissions")).to_contain_text("g, provisional")
+    expect(page.locator(".emissions b")).to_contain_text(f"{15 * NOX_G_PER_S:.2f}")
+    expect(page.locator(".gauge")).to_have_count(0)
+    console.feed(frames(begun, range(15, 25)))
+    expect(page.locator(".emissions b")).to_have_text(f"{NOX_G_PER_KWH:.2f}")
 
 
 def test_a_cell_that_falls_silent_in_a_test_does_not_look_calm(console, visitor):
@@ -192,13 +205,14 @@ def test_markup_in_an_engines_name_stays_text_and_no_page_is_wider_than_the_scre
 
 def test_of_200_cells_the_one_in_trouble_is_on_the_first_screen(console, visitor):
     for number in range(200):
-        begun = begin(f"cell-{number:03}")
+        begun = begin(f"cell-{number}")
         console.feed([begun, *frames(begun, range(8), math.nan if number == 177 else 500)])
     visitor.page.set_viewport_size({"width": 1920, "height": 1080})
     page = visitor.open(console.address)
     expect(page.locator(".tile")).to_have_count(200)
     expect(page.locator(".tile").first).to_contain_text("cell-177")
-    expect(page.locator(".tile").nth(50)).to_be_in_viewport()
+    expect(page.locator(".tile").nth(120)).to_be_in_viewport()
+    assert page.locator(".calm h2").all_inner_texts()[8:12] == ["cell-8", "cell-9", "cell-10", "cell-11"]
 
 
 @pytest.mark.parametrize(
@@ -262,7 +276,7 @@ def test_a_visitor_of_the_demo_reads_why_one_cell_is_void_and_another_fails(tmp_
     with subprocess.Popen(command, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE, text=True) as demo:
         try:
             page = visitor.open(next(line for line in demo.stdout if "The console is at" in line).split()[-1])
-            expect(page.locator("#tile-cell-03")).to_contain_text("Missing data: coverage.nox", timeout=120_000)
+            expect(page.locator("#tile-cell-03")).to_contain_text("Missing data: NOx is known for", timeout=120_000)
             expect(page.locator("#tile-cell-04")).to_contain_text("g/kWh, over its limit of 0.46")
             for number in (1, 6, 7, 8):
                 page.goto(f"{page.url.partition('/cells')[0].rstrip('/')}/cells/cell-0{number}")

@@ -12,7 +12,7 @@ function showStale(reason) {
 }
 
 function showLost() {
-  showStale(`No connection to the console. This page is as it was at ${renewed.toLocaleTimeString()}.`);
+  showStale(`No connection to the console. This page is as it was at ${renewed.toISOString().slice(11, 19)} UTC.`);
 }
 
 // Nodes that stay the same are kept, and with them the focus, a selection and a click under way.
