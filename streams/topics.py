@@ -2,10 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    OFFSET_INVALID,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
 
 from dynostream.errors import ServiceError
 from dynostream.settings import Settings
@@ -18,9 +28,10 @@ class Topics:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._trouble: str | None = None
+        self._onlookers: dict[str, Consumer] = {}
         with self._asking():
-            config: dict[str, Any] = {**settings.kafka_client(), "log_level": 0, "error_cb": self._troubled}
-            self._admin = AdminClient(config)
+            self._config: dict[str, Any] = {**settings.kafka_client(), "log_level": 0, "error_cb": self._troubled}
+            self._admin = AdminClient(self._config)
 
     def _troubled(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
@@ -34,7 +45,7 @@ class Topics:
             cause = error.args[0].str()
             if error.args[0].code() in (KafkaError._TRANSPORT, KafkaError._TIMED_OUT):
                 self._admin.poll(0)
-                cause = self._trouble or cause
+                cause = self._trouble or f"{cause}. If it is up, it may demand TLS or SASL."
             raise ServiceError(f"Kafka at {self._settings.brokers}: {cause}") from None
 
     def provision(self) -> Iterator[str]:
@@ -84,29 +95,32 @@ class Topics:
 
     def resume_point(self, group: str, partition: int) -> tuple[int | None, int]:
         """The group's committed offset in a partition of the samples, if any, and the oldest offset there."""
-        topic = self._settings.samples_topic
-        committed = self._committed(group, topic, [partition])[partition]
-        return (committed if committed >= 0 else None), self._ends(topic, [partition], OffsetSpec.earliest())[partition]
+        committed, oldest, _ = self._offsets(group, self._settings.samples_topic, [partition])[partition]
+        return (committed if committed >= 0 else None), oldest
 
     def progress(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, int]]:
         """For each partition, the offset at which the group would go on, and the end."""
-        if not partitions:
-            return {}
-        committed = self._committed(group, topic, partitions)
-        oldest, ends = (self._ends(topic, partitions, end) for end in (OffsetSpec.earliest(), OffsetSpec.latest()))
-        return {number: (max(committed[number], oldest[number]), ends[number]) for number in partitions}
+        found = self._offsets(group, topic, partitions) if partitions else {}
+        return {number: (max(committed, oldest), end) for number, (committed, oldest, end) in found.items()}
 
-    def _committed(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int]:
-        asked = ConsumerGroupTopicPartitions(group, [TopicPartition(topic, number) for number in partitions])
+    def _offsets(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, ...]]:
+        """Each partition's committed, oldest and end offset.
+
+        A consumer asks, without joining the group: the admin client's calls can crash the process when brokers die.
+        """
+
+        def places(offset: int) -> list[TopicPartition]:
+            return [TopicPartition(topic, number, offset) for number in partitions]
+
         with self._asking():
-            answer = self._admin.list_consumer_group_offsets([asked], request_timeout=_PATIENCE_S)[group].result()
-            for place in answer.topic_partitions:
+            if group not in self._onlookers:
+                self._onlookers[group] = Consumer(self._config | {"group.id": group, "enable.auto.commit": False})
+            onlooker = self._onlookers[group]
+            onlooker.poll(0)  # or its reports of errors pile up
+            answers = [onlooker.committed(places(OFFSET_INVALID), _PATIENCE_S)]
+            answers += [onlooker.offsets_for_times(places(end), _PATIENCE_S) for end in (OFFSET_BEGINNING, OFFSET_END)]
+            for place in chain(*answers):
                 if place.error:
                     raise KafkaException(place.error)
-        return {place.partition: place.offset for place in answer.topic_partitions}
-
-    def _ends(self, topic: str, partitions: Sequence[int], end: OffsetSpec) -> dict[int, int]:
-        with self._asking():
-            asked = {TopicPartition(topic, number): end for number in partitions}
-            answers = self._admin.list_offsets(asked, request_timeout=_PATIENCE_S)
-            return {place.partition: answer.result().offset for place, answer in answers.items()}
+        offsets = [{place.partition: place.offset for place in answer} for answer in answers]
+        return {number: tuple(each[number] for each in offsets) for number in partitions}
