@@ -95,7 +95,8 @@ class KafkaPublisher:
                     return
             except KafkaException as error:
                 self._producer.poll(0)
-                raise ServiceError(f"{self._place} does not answer: {self._trouble or error.args[0].str()}") from None
+                cause = self._trouble or f"{error.args[0].str()}. If it is up, it may demand TLS or SASL."
+                raise ServiceError(f"{self._place} does not answer: {cause}") from None
             time.sleep(0.2)
         raise ServiceError(f"{self._place} has no topic {topic}. Run `dynostream provision`.")
 
