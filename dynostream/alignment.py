@@ -43,7 +43,8 @@ class Signal:
         return cls(name, channel.source, unit, to_ns(channel.delay_s), codes, quantity.lowest, quantity.highest)
 
     def is_good(self, reading: float) -> bool:
-        return self.lowest <= float(self.unit.convert(reading)) <= self.highest and reading not in self.invalid_codes
+        value = reading * self.unit.scale + self.unit.offset
+        return self.lowest <= value <= self.highest and reading not in self.invalid_codes
 
     def present(self, readings: Array) -> Mask:
         present = ~np.isnan(readings)
@@ -57,30 +58,37 @@ class Signal:
         return self.present(readings) & (values >= self.lowest) & (values <= self.highest)
 
     def read(self, samples: Samples, grid_ns: Times, start_ns: int) -> Array:
-        """The value at each grid time, or NaN where the channel has none.
-
-        Between good samples that are close enough the value is interpolated. Otherwise a sample stands
-        for the one period that it opens. A source seldom samples at the very start of a test, so during
-        the test's first period a sample also stands for the moments just before it.
-        """
+        """The value at each grid time, or NaN where the channel has none."""
         readings = samples.column(self.name)
         good = self.good(readings)
-        time_ns, values = samples.time_ns[good], np.asarray(self.unit.convert(readings[good]))
-        if not len(time_ns):
-            return np.full(len(grid_ns), np.nan)
-        at_ns = grid_ns + self.delay_ns
-        following = np.searchsorted(time_ns, at_ns, "right")
-        before, after = np.maximum(following - 1, 0), np.minimum(following, len(time_ns) - 1)
-        since, until = at_ns - time_ns[before], time_ns[after] - at_ns
-        step = since + until
-        bridged = (step > 0) & (step <= longest_hole_ns(samples.period_ns))
-        share = np.divide(since, step, out=np.zeros(len(at_ns)), where=bridged)
-        aligned = values[before] + (values[after] - values[before]) * share
-        covered = bridged | ((since >= 0) & (since < samples.period_ns))
-        if covered.all():
-            return np.asarray(aligned)
-        opening = (grid_ns < start_ns + samples.period_ns) & (until > 0) & (until < samples.period_ns)
-        return np.where(covered, aligned, np.where(opening, values[after], np.nan))
+        values, delays_ns = np.asarray(self.unit.convert(readings[good]))[None], np.array([[self.delay_ns]])
+        return np.asarray(aligned(samples.time_ns[good], values, samples.period_ns, delays_ns, grid_ns, start_ns)[0])
+
+
+def aligned(time_ns: Times, values: Array, period_ns: int, delays_ns: Times, grid_ns: Times, start_ns: int) -> Array:
+    """Channels that are all good at `time_ns`, read at the grid's times. Each has a row, in `delays_ns` too.
+
+    Between good samples that are close enough the value is interpolated. Otherwise a sample stands
+    for the one period that it opens. A source seldom samples at the very start of a test, so during
+    the test's first period a sample also stands for the moments just before it.
+    """
+    at_ns = grid_ns + delays_ns
+    if not len(time_ns):
+        return np.full(at_ns.shape, np.nan)
+    following = time_ns.searchsorted(at_ns, "right")
+    before, after = np.maximum(following - 1, 0), np.minimum(following, len(time_ns) - 1)
+    since, until = at_ns - time_ns[before], time_ns[after] - at_ns
+    step = since + until
+    bridged = (step > 0) & (step <= longest_hole_ns(period_ns))
+    share = np.divide(since, step, out=np.zeros(at_ns.shape), where=bridged)
+    rows = np.arange(0, values.size, len(time_ns))[:, None]
+    earlier, later = values.take(rows + before), values.take(rows + after)
+    between: Array = earlier + (later - earlier) * share
+    if bridged.all():
+        return between
+    covered = bridged | ((since >= 0) & (since < period_ns))
+    opening = (grid_ns < start_ns + period_ns) & (until > 0) & (until < period_ns)
+    return np.where(covered, between, np.where(opening, later, np.nan))
 
 
 def signals(test: TestFile) -> list[Signal]:

@@ -54,6 +54,14 @@ class Calculation:
                 needed.update(step.inputs)
         return needed
 
+    def following(self, names: Iterable[str]) -> set[str]:
+        """`names` and every step that depends on them."""
+        found = set(names)
+        for step in self.steps.values():
+            if not found.isdisjoint(step.inputs):
+                found.add(step.name)
+        return found
+
     def is_instantaneous(self, name: str) -> bool:
         """Whether a moment's samples are all that the step needs, so that it can be shown live."""
         steps = [self.steps[needed] for needed in self.needed_for([name]) if needed in self.steps]

@@ -4,8 +4,11 @@ A cell's messages share a Kafka key, so they keep their order: a Start, frames a
 after the last frame. Entries may also follow the Stop.
 """
 
+import struct
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from operator import lt
 from typing import Annotated, Protocol, TypeVar
 
 import msgspec
@@ -14,7 +17,7 @@ from msgspec import Meta
 
 from dynostream.arrays import SECOND_NS, Array, Times
 from dynostream.errors import InputError
-from dynostream.testfile import Id
+from dynostream.schema import Id
 
 MESSAGE_FORMAT = 1
 LARGEST_MESSAGE_BYTES = 900_000  # under Kafka's default limit of 1 MB
@@ -27,6 +30,8 @@ Reason = Annotated[str, Meta(min_length=1, max_length=500)]
 
 T = TypeVar("T")
 
+_INSTANT = struct.Struct("<q")
+
 
 class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
     """About a second of one source's readings, in the units that the test file gives.
@@ -36,11 +41,11 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
     (highest bit first, or empty for none) marks a value that is no reading.
     """
 
-    cell: Id
-    source: Id
-    boot: Id
+    cell: str
+    source: str
+    boot: str
     sequence: Annotated[int, Meta(ge=0)]
-    channels: tuple[Id, ...]
+    channels: tuple[str, ...]
     time: bytes
     values: bytes
     missing: bytes = b""
@@ -70,20 +75,57 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
             values = np.where(np.unpackbits(np.frombuffer(self.missing, np.uint8), count=len(values)), np.nan, values)
         return values.reshape(len(self.time) // 8, len(self.channels))
 
+    @property
+    def span_ns(self) -> tuple[int, int]:
+        """The first time and the last."""
+        return _INSTANT.unpack_from(self.time)[0], _INSTANT.unpack_from(self.time, -8)[0]
+
+    @property
+    def last_readings(self) -> dict[str, float]:
+        count = len(self.channels)
+        row = self.readings[-1].tolist() if self.missing else struct.unpack_from(f"<{count}d", self.values, -8 * count)
+        return dict(zip(self.channels, row, strict=False))
+
     def check(self) -> None:
+        """Runs for every frame, on a few samples, where a call of numpy costs more than the work."""
         count = len(self.time) // 8
         cells = count * len(self.channels)
         if not count or len(self.time) % 8:
             raise InputError(f"a frame's time has {len(self.time)} bytes; expected 8 for each sample.")
         if len(self.values) != 8 * cells or len(self.missing) not in (0, (cells + 7) // 8):
             raise InputError(f"a frame's values do not fill its {count} samples of {len(self.channels)} channels.")
-        if len(set(self.channels)) < len(self.channels) or "time_ns" in self.channels:
-            raise InputError("a frame names a channel twice, or uses the reserved name time_ns.")
-        time_ns = self.time_ns
-        if (time_ns[1:] <= time_ns[:-1]).any():
+        if len(self.channels) > MOST_CHANNELS:
+            raise InputError(f"a frame has {len(self.channels)} channels; a source may have {MOST_CHANNELS}.")
+        _check_origin(self.cell, self.source, self.boot)
+        _check_channels(self.channels)
+        time_ns = struct.unpack(f"<{count}q", self.time)
+        if not all(map(lt, time_ns, time_ns[1:])):
             raise InputError("a frame's times do not rise.")
-        if not np.isfinite(np.frombuffer(self.values, "<f8")).all():
+        signs_and_exponents = self.values[7::8]
+        huge = 0x7F in signs_and_exponents or 0xFF in signs_and_exponents
+        if huge and not np.isfinite(np.frombuffer(self.values, "<f8")).all():
             raise InputError("a frame holds NaN or infinity. Mark such a value as missing instead.")
+
+
+@lru_cache(maxsize=2**14)
+def _check_origin(cell: str, source: str, boot: str) -> None:
+    for part, name in (("cell", cell), ("source", source), ("boot", boot)):
+        _check_id(part, name)
+
+
+@lru_cache(maxsize=2**8)
+def _check_channels(channels: tuple[str, ...]) -> None:
+    for name in channels:
+        _check_id("channel", name)
+    if len(set(channels)) < len(channels) or "time_ns" in channels:
+        raise InputError("a frame names a channel twice, or uses the reserved name time_ns.")
+
+
+def _check_id(part: str, name: str) -> None:
+    try:
+        msgspec.convert(name, Id)
+    except msgspec.ValidationError:
+        raise InputError(f"a frame's {part} is {name[:80]!r}; expected 1 to 64 of A-Z, a-z, 0-9, _ and -.") from None
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -155,7 +197,7 @@ def decode_with(decoder: "msgspec.msgpack.Decoder[T]", encoded: bytes) -> T:
     if encoded[0] != MESSAGE_FORMAT:
         raise InputError(f"message format {encoded[0]} is not known; this release reads format {MESSAGE_FORMAT}.")
     try:
-        return decoder.decode(encoded[1:])
+        return decoder.decode(memoryview(encoded)[1:])
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
         raise InputError(f"the message cannot be decoded: {error!s:.300}") from None
 

@@ -13,19 +13,17 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from dynostream.calculation import Calculation
+from dynostream.cycles.reference import Reference
 from dynostream.limits import Limit
 from dynostream.messages import Start
 from dynostream.plan import Plan
-from dynostream.regulations import plan_test
-from dynostream.testfile import parse_test
-from streams.processor import CellProcessor
+from streams.processor import CellProcessor, planned
 
 # The folder is shared, so a checkpoint may build data and the processor's parts, and call nothing else.
 _OWN_MODULES = {
-    *(f"streams.{name}" for name in ("processor", "windows", "progress", "rolling", "targets")),
+    *(f"streams.{name}" for name in ("processor", "windows", "progress", "recent", "rolling", "targets")),
     *(f"dynostream.{name}" for name in ("alignment", "channels", "recording")),
 }
 _CONTAINERS = {
@@ -47,30 +45,28 @@ def _code() -> bytes:
     return digest.digest()
 
 
-def _name_of(limit: Limit) -> str:
-    return f"{limit.name} {limit.printed} {limit.unit} {limit.clause}"
+def _planned(name: str) -> None:
+    """Stands in a checkpoint for a part of the plan. That is no state, and is made again from the start event."""
+
+
+def _name_of(part: object) -> str:
+    return f"{part.name} {part.printed} {part.unit} {part.clause}" if isinstance(part, Limit) else type(part).__name__
 
 
 class _Packer(pickle.Pickler):
-    def persistent_id(self, part: object) -> str | None:
-        """Formulas are no state. They are planned again from the start event."""
-        if isinstance(part, Limit):
-            return _name_of(part)
-        return "plan" if isinstance(part, Plan) else "calculation" if isinstance(part, Calculation) else None
+    def reducer_override(self, part: Any) -> Any:
+        return (_planned, (_name_of(part),)) if type(part) in (Plan, Calculation, Reference, Limit) else NotImplemented
 
 
 class _Unpacker(pickle.Unpickler):
     def __init__(self, content: bytes, start: Start) -> None:
         super().__init__(io.BytesIO(content))
-        test = parse_test(start.test)
-        plan = plan_test(test)
-        self._planned = {"plan": plan, "calculation": plan_test(replace(test, drift={})).calculation}
-        self._planned |= {_name_of(limit): limit for limit in plan.limits}
-
-    def persistent_load(self, name: str) -> object:
-        return self._planned[name]
+        plan, live_plan = planned(start)
+        self._planned = {_name_of(part): part for part in (plan, live_plan.calculation, plan.reference, *plan.limits)}
 
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (__name__, _planned.__name__):
+            return self._planned.__getitem__
         if (module, name) in _CONTAINERS:
             return super().find_class(module, name)
         found = getattr(sys.modules.get(module), name, None)

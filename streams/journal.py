@@ -12,6 +12,7 @@ import uuid
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,7 +20,8 @@ from streams.disk import make_folder, sync_folder, write_durably
 
 _HEAD = struct.Struct("<qI")  # offset, length
 _CHECKSUM = struct.Struct("<I")
-_SPAN = 4096
+_SPAN = 2**16
+_WRITERS = ThreadPoolExecutor(16, "journal")
 
 
 class Journal:
@@ -34,20 +36,27 @@ class Journal:
 
     def sync(self) -> None:
         """Returns once all that was appended is on disk. After an OSError it can be called again."""
-        for (cell, start_offset, span), entries in list(self._unwritten.items()):
-            path = self._test(cell, start_offset) / f"{span}-{self._file_name}"
-            new = not path.exists()
-            try:
+        # A file system stores many waiting files in one go, so they wait side by side.
+        if failures := [failure for failure in _WRITERS.map(self._write, list(self._unwritten)) if failure]:
+            self._file_name = f"{uuid.uuid4().hex}.log"  # Nothing is read past a torn entry.
+            raise failures[0]
+
+    def _write(self, key: tuple[str, int, int]) -> OSError | None:
+        cell, start_offset, span = key
+        path, new = self._test(cell, start_offset) / f"{span}-{self._file_name}", False
+        try:
+            if new := not path.exists():
                 make_folder(path.parent)
-                write_durably(path, bytes(entries), "ab")
-                if new:
-                    sync_folder(path.parent)
-            except OSError:
-                self._file_name = f"{uuid.uuid4().hex}.log"  # Nothing is read past a torn entry.
-                if new:
-                    path.unlink(missing_ok=True)
-                raise
-            del self._unwritten[cell, start_offset, span]
+            write_durably(path, bytes(self._unwritten[key]), "ab")
+            if new:
+                sync_folder(path.parent)
+        except OSError as error:
+            if new:
+                with suppress(OSError):
+                    path.unlink()
+            return error
+        del self._unwritten[key]
+        return None
 
     def cells(self) -> list[str]:
         return sorted(path.name for path in self._folder.glob("*"))
@@ -91,7 +100,7 @@ class Journal:
         shutil.rmtree(self._test(cell, start_offset), ignore_errors=True)
 
     def _test(self, cell: str, start_offset: int) -> Path:
-        return self._folder / cell / str(start_offset)
+        return self._folder.joinpath(cell, str(start_offset))
 
 
 def _entries(content: bytes) -> Iterator[tuple[int, bytes]]:

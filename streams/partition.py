@@ -16,7 +16,7 @@ from dynostream.errors import InputError, ServiceError
 from dynostream.messages import Checked, Entry, Frame, Publisher, Start, Stop, decode, encode
 from dynostream.settings import Settings
 from streams import checkpoint, checks
-from streams.frames import joined, no_samples
+from streams.frames import joined
 from streams.journal import Journal
 from streams.outputs import DeadLetter, Output
 from streams.processor import CellProcessor, Keep, Seal
@@ -65,10 +65,11 @@ class Partition:
     def process(self, batch: Iterable[Logged]) -> None:
         """Messages that were processed already are passed over."""
         touched: set[str] = set()
+        count = 0
         for logged in batch:
             if self.next_offset is not None and logged.offset < self.next_offset:
                 continue
-            vitals.count("messages_total")
+            count += 1
             try:
                 touched.add(self._take(logged))
             except InputError as error:
@@ -76,6 +77,9 @@ class Partition:
             self.next_offset = logged.offset + 1
         for cell in sorted(touched):
             self._carry_out(cell)
+            vitals.count("late_frames_total", self._cells[cell].late_frames)
+            self._cells[cell].late_frames = 0
+        vitals.count("messages_total", count)
 
     # The order of delivery. A crash between any two steps leads to repeats, never to a loss.
     #   1. `process` sends outputs, and writes the record of a test that ends.
@@ -131,9 +135,7 @@ class Partition:
         if cell not in self._cells:
             self._cells[cell] = self._on_disk(partial(self._restored, cell, logged.offset))
         if isinstance(message, Frame):
-            late = self._cells[cell].is_late(message)
             self._cells[cell].take(logged.offset, message, logged.value)
-            vitals.count("late_frames_total", late)
             return cell
         if isinstance(message, Checked):
             self._send(self._on_disk(partial(checks.keep, self._records, message, self._log_id, logged.offset)))
@@ -184,7 +186,7 @@ class Partition:
             for message in rest:
                 if isinstance(message, Frame):
                     frames[message.source].append(message)
-            sources = {name: joined(no_samples(period), frames[name]) for name, period in start.periods_ns.items()}
+            sources = {name: joined(frames[name], period) for name, period in start.periods_ns.items()}
             reported = checks.entry_for(self._records, start, self._log_id, seal.start_offset)
             entries = (*reported, *(message for message in rest if isinstance(message, Entry)))
             origin = Origin(self._log_id, seal.start_offset, seal.offset)
@@ -211,6 +213,7 @@ class Partition:
                 if count % 2000 == 0:
                     processor.collect()
             processor.collect()  # All of this was delivered before the offset was committed.
+        processor.late_frames = 0
         return processor
 
     def _checkpoint(self, start: Start, start_offset: int, offset: int) -> tuple[int, CellProcessor] | None:

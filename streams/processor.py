@@ -6,9 +6,13 @@ It does no I/O and reads no clock, so the same log always leads to the same wind
 from collections import Counter
 from dataclasses import dataclass, field
 
+import msgspec
+from msgspec.structs import replace
+
 from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.errors import InputError, located
 from dynostream.messages import MOST_CHANNELS, Entry, Event, Frame, Start, Stop
+from dynostream.plan import Plan
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
 from streams.outputs import CellWarning, Recap, Started, Windows
@@ -21,8 +25,7 @@ LARGEST_TEST_BYTES = 1_000_000_000  # of samples, at 8 bytes a time or value
 RECAP_EVERY_NS = 600 * SECOND_NS
 
 
-@dataclass(frozen=True)
-class Keep:
+class Keep(msgspec.Struct, frozen=True):
     """The message at `offset` belongs in the record of the test that began at `start_offset`."""
 
     start_offset: int
@@ -51,11 +54,27 @@ class _OpenTest:
     windows: LiveWindows
     watch: Watch
     started: Started
+    length_ns: int
     recaps: int = 0
     channels: dict[str, frozenset[str]] = field(default_factory=dict)
     rows: Counter[str] = field(default_factory=Counter)
+    values: int = 0  # in the record, which has one for each of a source's channels in each of its rows
     entries: set[str] = field(default_factory=set)
     overrun_ns: Counter[str] = field(default_factory=Counter)
+
+    def count(self, frame: Frame, rows: int) -> None:
+        """Raises InputError, and changes nothing, for a frame that the record has no room for."""
+        channels = known = self.channels.get(frame.source, frozenset())
+        if not known.issuperset(frame.channels):
+            channels = known.union(frame.channels)
+        if len(channels) > MOST_CHANNELS:
+            raise InputError(f"{frame.source} would have {len(channels)} channels; a source may have {MOST_CHANNELS}.")
+        values = self.values + rows * (1 + len(channels)) + self.rows[frame.source] * (len(channels) - len(known))
+        if 8 * values > LARGEST_TEST_BYTES:
+            most_gb = LARGEST_TEST_BYTES / 1e9
+            raise InputError(f"{self.start.run} is full: a test holds {most_gb:g} GB of samples. Stop it.")
+        self.values, self.channels[frame.source] = values, channels
+        self.rows[frame.source] += rows
 
     def collect(self) -> list[Effect]:
         closed = self.windows.collect()
@@ -63,23 +82,23 @@ class _OpenTest:
         return [*closed, *self.watch.collect()]
 
 
-def checked_test(start: Start) -> TestFile:
-    """The test that a start event describes, if a worker can run it."""
+def planned(start: Start) -> tuple[Plan, Plan]:
+    """The test's plan, and the same without the drift correction, which live figures lack."""
     with located("the start event's test file"):
-        test = parse_test(start.test)
-        plan_test(test)
+        plan = plan_test(test := parse_test(start.test))
     if (test.test.cell, test.test.id) != (start.cell, start.test_id):
         raise InputError("the start event and its test file name different cells or tests.")
     for name, channel in test.measured().items():
         if channel.source not in start.periods_ns:
             raise InputError(f"the start event has no sampling period for {name}'s source, {channel.source!r}.")
-    return test
+    return plan, plan_test(replace(test, drift={})) if test.drift else plan
 
 
 class CellProcessor:
     def __init__(self) -> None:
         self._open: _OpenTest | None = None
         self._effects: list[Effect] = []
+        self.late_frames = 0  # for whoever counts them to set back
 
     def take(self, offset: int, message: Frame | Start | Entry | Stop, encoded: bytes) -> None:
         """Raises InputError, and changes nothing, for a message that cannot be used."""
@@ -106,12 +125,6 @@ class CellProcessor:
     def is_open(self) -> bool:
         return self._open is not None
 
-    def is_late(self, frame: Frame) -> bool:
-        """Whether the windows of all the frame's samples have closed."""
-        if not (self._open and self._open.windows.closed_s):
-            return False
-        return int(frame.time_ns[-1]) < self._open.start.start_ns + self._open.windows.closed_s * SECOND_NS
-
     def collect(self) -> list[Effect]:
         """What is due since the last call, in the order in which it must be done."""
         effects, self._effects = self._effects, []
@@ -122,8 +135,8 @@ class CellProcessor:
             return
         if self._open and self._open.start.run == start.run:
             raise InputError(f"{start.run} is open already, with another test file.")
-        test = checked_test(start)
-        windows = LiveWindows(start, test)
+        plan, live_plan = planned(start)
+        windows = LiveWindows(start, live_plan)
         if self._open:
             # Frames do not name their test. Left open, the old one would take in the new one's samples.
             reason = f"test {start.test_id} was started on this cell before it had stopped."
@@ -131,43 +144,36 @@ class CellProcessor:
         started = Started(
             start.cell, start.test_id, start.start_ns, start.test, windows.duration_s, windows.quiet_s, windows.limits
         )
-        self._open = _OpenTest(start, offset, test, windows, Watch(start, plan_test(test)), started)
+        length_ns = to_ns(LONGEST_TEST_S if plan.duration_s is None else plan.duration_s)
+        self._open = _OpenTest(start, offset, plan.test, windows, Watch(start, plan), started, length_ns)
         self._effects += [Keep(offset, offset, encoded), started]
 
     def _frame(self, current: _OpenTest, offset: int, frame: Frame, encoded: bytes) -> None:
         start, windows = current.start, current.windows
         if frame.source not in start.periods_ns:
             raise InputError(f"the start of {start.run} named no source {frame.source!r}.")
-        time_ns = frame.time_ns
-        first_ns, last_ns = int(time_ns[0]), int(time_ns[-1])
+        (first_ns, last_ns), rows = frame.span_ns, len(frame.time) // 8
         latest_ns = start.start_ns + LONGEST_TEST_S * SECOND_NS
         if first_ns < start.start_ns - _MARGIN_NS or last_ns > latest_ns + _MARGIN_NS:
             away_h = ((first_ns if first_ns < start.start_ns else last_ns) - start.start_ns) / 3600e9
             raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
-        channels = current.channels.get(frame.source, frozenset()).union(frame.channels)
-        if len(channels) > MOST_CHANNELS:
-            raise InputError(f"{frame.source} would have {len(channels)} channels; a source may have {MOST_CHANNELS}.")
-        # A record has a value for each of a source's channels in each of its rows, whichever frame named it.
-        widths = {name: 1 + len(names) for name, names in (current.channels | {frame.source: channels}).items()}
-        values = sum(current.rows[name] * width for name, width in widths.items())
-        if 8 * (values + len(time_ns) * widths[frame.source]) > LARGEST_TEST_BYTES:
-            raise InputError(f"{start.run} is full: a test holds {LARGEST_TEST_BYTES / 1e9:g} GB of samples. Stop it.")
-        current.channels[frame.source] = channels
-        current.rows[frame.source] += len(time_ns)
+        current.count(frame, rows)
         self._effects.append(Keep(current.offset, offset, encoded))
         if late := windows.is_late(frame, last_ns):
             self._effects += current.collect()
-        windows.take(frame, first_ns, last_ns)
-        current.watch.take_frame(frame, last_ns, late)
+        self.late_frames += windows.closed_s > 0 and last_ns < start.start_ns + windows.closed_s * SECOND_NS
+        last = frame.last_readings
+        windows.take(frame, first_ns, last_ns, last)
+        current.watch.take_frame(frame, last_ns, last, late)
         if (recaps := windows.closed_s * SECOND_NS // RECAP_EVERY_NS) > current.recaps:
             current.recaps = recaps
             self._effects += current.collect()
             standing = current.watch.standing()
             self._effects.append(Recap(start.cell, start.test_id, start.start_ns, current.started, standing))
-        end_ns = latest_ns if windows.duration_s is None else start.start_ns + to_ns(windows.duration_s)
+        end_ns = start.start_ns + current.length_ns
         if first_ns > end_ns + windows.reach_ns:
             # Samples are counted, not their times, so that one wild time ends no test.
-            current.overrun_ns[frame.source] += len(time_ns) * start.periods_ns[frame.source]
+            current.overrun_ns[frame.source] += rows * start.periods_ns[frame.source]
             if current.overrun_ns[frame.source] > _LONGEST_OVERRUN_NS:
                 self._finish(current, offset, _stop(start, end_ns))
 

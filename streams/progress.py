@@ -1,6 +1,7 @@
 """How far a source has come in event time."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 from dynostream.alignment import Signal, longest_hole_ns
 from dynostream.messages import Frame
@@ -15,7 +16,7 @@ class SourceProgress:
     """
 
     def __init__(self, signals: Sequence[Signal], period_ns: int, start_ns: int) -> None:
-        self.signals = {signal.name: signal for signal in signals}
+        self._signals = signals
         self.hole_ns = longest_hole_ns(period_ns)
         delays = [signal.delay_ns for signal in signals] or [0]
         self.least_delay_ns, self.most_delay_ns = min(delays), max(delays)
@@ -25,17 +26,19 @@ class SourceProgress:
         self._waiting: dict[int, tuple[int, int]] = {}
         self._jumped = False
 
-    def take(self, frame: Frame, first_ns: int, last_ns: int, closed_ns: int) -> None:
+    def take(self, frame: Frame, first_ns: int, last_ns: int, last: Mapping[str, float], closed_ns: int) -> None:
         """`closed_ns` is the end of the windows that are closed already."""
         # One frame with a wild time must not close the windows up to it, so a jump needs a second frame.
         self._jumped = not self._jumped and first_ns > self.newest_ns + self.hole_ns + 3 * LATENESS_NS
         settled_ns = self.settled_ns
         if not self._jumped:
             self.newest_ns = max(self.newest_ns, last_ns)
-            settled_ns = last_ns - self.most_delay_ns - (0 if self._ends_well(frame) else self.hole_ns)
+            settled_ns = last_ns - self.most_delay_ns - (0 if self._ends_well(last) else self.hole_ns)
         if frame.boot != self._boot:
             self._boot, self._next_sequence, self._waiting = frame.boot, 0, {}
-        if frame.sequence >= self._next_sequence:
+        if frame.sequence == self._next_sequence and not self._waiting:
+            self.settled_ns, self._next_sequence = max(self.settled_ns, settled_ns), frame.sequence + 1
+        elif frame.sequence >= self._next_sequence:
             self._waiting.setdefault(frame.sequence, (first_ns, settled_ns))
         while self._waiting:
             sequence = min(self._waiting)
@@ -46,7 +49,6 @@ class SourceProgress:
             del self._waiting[sequence]
             self.settled_ns, self._next_sequence = max(self.settled_ns, settled_ns), sequence + 1
 
-    def _ends_well(self, frame: Frame) -> bool:
+    def _ends_well(self, last: Mapping[str, float]) -> bool:
         """After a bad last reading, values depend on whether a good one follows in time to bridge it."""
-        last = dict(zip(frame.channels, frame.readings[-1].tolist(), strict=True))
-        return all(name in last and signal.is_good(last[name]) for name, signal in self.signals.items())
+        return all([signal.is_good(last.get(signal.name, math.nan)) for signal in self._signals])  # noqa: C419

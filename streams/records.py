@@ -208,8 +208,15 @@ def _json(content: msgspec.Struct) -> bytes:
 
 
 def _parquet(samples: Samples) -> bytes:
-    buffer = io.BytesIO()
-    pq.write_table(pa.table({"time_ns": samples.time_ns, **samples.columns}), buffer, compression="zstd")
+    # Built from buffers: pyarrow's own conversion imports pandas, wherever that is installed.
+    columns = {"time_ns": samples.time_ns, **samples.columns}
+    arrays = [
+        pa.Array.from_buffers(pa.from_numpy_dtype(each.dtype), len(each), [None, pa.py_buffer(each.tobytes())])
+        for each in columns.values()
+    ]
+    table, buffer = pa.Table.from_arrays(arrays, list(columns)), io.BytesIO()
+    times = {"time_ns": "DELTA_BINARY_PACKED"}
+    pq.write_table(table, buffer, compression="zstd", use_dictionary=False, column_encoding=times)
     return buffer.getvalue()
 
 

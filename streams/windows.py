@@ -1,18 +1,17 @@
 """The one-second event-time windows of one test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from msgspec.structs import replace
 
 from dynostream import alignment
 from dynostream.arrays import SECOND_NS, Array, Floats, to_ns
 from dynostream.messages import Frame, Start
-from dynostream.regulations import plan_test
+from dynostream.plan import Plan
 from dynostream.testfile import TestFile
-from streams.frames import joined, no_samples
 from streams.outputs import Windows
 from streams.progress import LATENESS_NS, SourceProgress
+from streams.recent import RecentSamples
 from streams.rolling import RollingSums
 from streams.targets import Targets
 
@@ -28,9 +27,9 @@ class LiveWindows:
     No value depends on when that is called.
     """
 
-    def __init__(self, start: Start, test: TestFile) -> None:
-        self._start, self._test = start, test
-        plan = plan_test(replace(test, drift={}))
+    def __init__(self, start: Start, plan: Plan) -> None:
+        """`plan` must leave out the drift correction."""
+        self._start, self._test = start, (test := plan.test)
         self.duration_s = plan.duration_s
         self._calculation, self._pollutants = plan.calculation, plan.pollutants
         self._rates = ["power_kw", *(f"{name}_g_per_s" for name in plan.pollutants)]
@@ -53,48 +52,51 @@ class LiveWindows:
             self._means["mode"] = "mode"
         self._targets = Targets(plan)
         self.limits = {limit.name: limit.value for limit in plan.limits if limit.unit.endswith("g/kWh")}
-        self._signals = [signal for signal in alignment.signals(test) if signal.name in self._needed]
-        sources = sorted({signal.source for signal in self._signals} or start.periods_ns)
+        signals = [signal for signal in alignment.signals(test) if signal.name in self._needed]
+        sources = sorted({signal.source for signal in signals} or start.periods_ns)
         sources = [] if test.test.row_per_mode else sources  # Its rows are not moments.
-        self._progress = {
-            name: SourceProgress([s for s in self._signals if s.source == name], start.periods_ns[name], start.start_ns)
-            for name in sources
-        }
-        self._samples = {name: no_samples(start.periods_ns[name]) for name in sources}
-        self._arrived: dict[str, list[Frame]] = {name: [] for name in sources}
+        by_source = {name: [signal for signal in signals if signal.source == name] for name in sources}
+        periods_ns = start.periods_ns
+        self._progress = {name: SourceProgress(by_source[name], periods_ns[name], start.start_ns) for name in sources}
+        self._samples = {name: RecentSamples(by_source[name], periods_ns[name]) for name in sources}
+        self._changing = self._calculation.following(signal.name for signal in signals) & self._needed
+        self._settled: dict[str, Floats] | None = None
         self.reach_ns = max((source.most_delay_ns + source.hole_ns for source in self._progress.values()), default=0)
         self.quiet_s = (self.reach_ns + LATENESS_NS) / SECOND_NS + _DELIVERY_S if sources else None
         per_second = max(1, round(SECOND_NS / min(start.periods_ns.values(), default=SECOND_NS)))
         self._offsets_ns = np.arange(per_second, dtype=np.int64) * SECOND_NS // per_second
         self._rolling = RollingSums(plan.pollutants, test.windows.time_s, test.windows.work_kwh)
         self._end_ns = None if plan.duration_s is None else start.start_ns + to_ns(plan.duration_s)
-        self._closed = self._computed = 0
+        self.closed_s = self._computed = 0
+        # The last grid point before the first window.
+        self._origin_ns = start.start_ns - SECOND_NS + int(self._offsets_ns[-1])
         self._ready: list[Windows] = []
-
-    @property
-    def closed_s(self) -> int:
-        return self._closed
 
     def is_late(self, frame: Frame, last_ns: int) -> bool:
         """Whether all of the frame belongs in windows that have closed."""
         source = self._progress.get(frame.source)
-        return source is not None and last_ns - source.most_delay_ns < self._last_point_ns(self._closed)
+        return source is not None and last_ns - source.most_delay_ns < self._origin_ns + self.closed_s * SECOND_NS
 
-    def take(self, frame: Frame, first_ns: int, last_ns: int) -> None:
+    def take(self, frame: Frame, first_ns: int, last_ns: int, last: Mapping[str, float]) -> None:
+        """`last` has the readings at `last_ns`."""
         source = self._progress.get(frame.source)
         if source is None:
             return
-        closed_ns = self._start.start_ns + self._closed * SECOND_NS
-        if source.settled_ns < self._last_point_ns(self._closed) or first_ns <= source.newest_ns:
+        closed_for_ns = self.closed_s * SECOND_NS
+        if source.settled_ns < self._origin_ns + closed_for_ns or first_ns <= source.newest_ns:
             self._compute()  # The frame is late or repeated, and must not reach a window that has closed.
         if self._end_ns is None or first_ns <= self._end_ns + self.reach_ns:
-            self._arrived[frame.source].append(frame)
-        source.take(frame, first_ns, last_ns, closed_ns)
-        sources = self._progress.values()
-        settled_ns = min(source.settled_ns for source in sources)
-        overdue_ns = max(source.newest_ns for source in sources) - self.reach_ns - LATENESS_NS
-        passed = (max(settled_ns, overdue_ns) - self._last_point_ns(0)) // SECOND_NS
-        self._closed = max(self._closed, passed if self._end_ns is None else min(passed, self._seconds(self._end_ns)))
+            self._samples[frame.source].arrived.append(frame)
+        source.take(frame, first_ns, last_ns, last, self._start.start_ns + closed_for_ns)
+        settled_ns, newest_ns = source.settled_ns, source.newest_ns
+        for other in self._progress.values():
+            if other.settled_ns < settled_ns:
+                settled_ns = other.settled_ns
+            if other.newest_ns > newest_ns:
+                newest_ns = other.newest_ns
+        passed = (max(settled_ns, newest_ns - self.reach_ns - LATENESS_NS) - self._origin_ns) // SECOND_NS
+        if passed > self.closed_s:
+            self.closed_s = passed if self._end_ns is None else min(passed, self._seconds(self._end_ns))
 
     def enter(self, test: TestFile) -> None:
         """Takes in mode events. They must not reach a window that has closed."""
@@ -109,7 +111,7 @@ class LiveWindows:
         self._compute()
         if self._end_ns is None:
             self._end_ns = end_ns or alignment.data_end_ns(self._test, newest_ns, self._start.periods_ns)
-        self._closed = max(self._closed, self._seconds(min(self._end_ns, newest_ns + self.reach_ns)))
+        self.closed_s = max(self.closed_s, self._seconds(min(self._end_ns, newest_ns + self.reach_ns)))
 
     def collect(self) -> list[Windows]:
         """The windows that have closed since the last call."""
@@ -120,35 +122,32 @@ class LiveWindows:
     def _seconds(self, until_ns: int) -> int:
         return -((self._start.start_ns - until_ns) // SECOND_NS)
 
-    def _last_point_ns(self, windows: int) -> int:
-        return self._start.start_ns + (windows - 1) * SECOND_NS + int(self._offsets_ns[-1])
-
     def _compute(self) -> None:
-        if self._computed == self._closed and sum(map(len, self._arrived.values())) < 100:
+        if self._computed == self.closed_s and all(len(samples.arrived) < 50 for samples in self._samples.values()):
             return
-        for name, frames in self._arrived.items():
-            if frames:
-                self._samples[name] = joined(self._samples[name], frames)
-                frames.clear()
+        for samples in self._samples.values():
+            samples.join()
         at_once = max(1, min(_MOST_SECONDS_AT_ONCE, _MOST_POINTS_AT_ONCE // len(self._offsets_ns)))
-        for first in range(self._computed, self._closed, at_once):
-            fields = dict(self._fields(first, min(first + at_once, self._closed)))
+        for first in range(self._computed, self.closed_s, at_once):
+            fields = dict(self._fields(first, min(first + at_once, self.closed_s)))
             values = np.array(list(fields.values()), dtype="<f8").T.tobytes()
             start = self._start
             self._ready.append(Windows(start.cell, start.test_id, start.start_ns, first, tuple(fields), values))
-        self._computed = self._closed
+        self._computed = self.closed_s
         for name, source in self._progress.items():
-            needed_ns = self._start.start_ns + self._closed * SECOND_NS + source.least_delay_ns - source.hole_ns
-            self._samples[name] = self._samples[name].between(needed_ns, np.iinfo(np.int64).max)
+            needed_ns = self._start.start_ns + self.closed_s * SECOND_NS + source.least_delay_ns - source.hole_ns
+            self._samples[name].forget_before(needed_ns)
 
     def _fields(self, first: int, past: int) -> Iterator[tuple[str, Array]]:
         start_ns, per_second = self._start.start_ns, len(self._offsets_ns)
         seconds = np.arange(first, past, dtype=np.int64)
         grid_ns = (start_ns + seconds[:, None] * SECOND_NS + self._offsets_ns).ravel()
-        channels: dict[str, Floats] = dict(self._constants)
-        for signal in self._signals:
-            channels[signal.name] = signal.read(self._samples[signal.source], grid_ns, start_ns)
-        values = self._calculation.run(channels, len(grid_ns), 1 / per_second, self._needed)
+        if self._settled is None:
+            self._settled = self._calculation.run(self._constants, 1, 1, self._needed - self._changing).by_name
+        channels = dict(self._settled)
+        for samples in self._samples.values():
+            channels.update(zip(samples.names, samples.read(grid_ns, start_ns), strict=True))
+        values = self._calculation.run(channels, len(grid_ns), 1 / per_second, self._changing)
 
         names = [*self._rates, *self._means.values()]
         series = np.empty((len(names), len(grid_ns)))

@@ -17,7 +17,10 @@ _CARBON_TOLERANCE = 0.06
 _LEAST_FUEL_PER_EXHAUST = 0.004  # Below this the engine is motored, and the fuel meter reads its noise.
 
 _DELAY_S, _DELAY_EVERY_S, _LONGEST_LAG_S = 90, 3, 15
-_LAGGED = np.arange(2 * _LONGEST_LAG_S + 1)[:, None] + np.arange(_DELAY_S)
+_SPAN_S = _DELAY_S + 2 * _LONGEST_LAG_S
+# By lag and by second of a gas, the second of the demand that it is compared with, where there is one.
+_PARTNER = np.arange(_SPAN_S) - np.arange(2 * _LONGEST_LAG_S + 1)[:, None]
+_COMPARED = 1.0 * ((_PARTNER >= 0) & (_PARTNER < _DELAY_S))
 _CO2_TOLERANCE_S, _DELAY_TOLERANCE_S = 1.5, 3.0  # A catalyst can truly hold the other gases back.
 _LEAST_CORRELATION, _LEAST_GAIN = 0.8, 0.2
 
@@ -40,7 +43,7 @@ class CarbonBalance:
 
     def take(self, second: int, window: Window) -> None:
         exhaust_kg = window["exhaust_kg_per_s"]
-        found_g = sum(window[name] * share for name, share in self._shares) - exhaust_kg * _CARBON_IN_AIR_G_PER_KG
+        found_g = sum([window[name] * share for name, share in self._shares]) - exhaust_kg * _CARBON_IN_AIR_G_PER_KG
         burnt_g = 1000 * window["fuel_kg_per_s"] * self._fuel_share
         if window["co2_coverage"] < 1 or math.isnan(found_g + burnt_g):
             return
@@ -81,7 +84,7 @@ class DelayCheck:
         self._flags, self._by_fuel = flags, "fuel_kg_per_s" in fields
         self._delays_s = {name: c.delay_s for name, c in plan.test.measured().items() if f"{name}_g" in fields}
         self._masses = [f"{name}_g" for name in self._delays_s]
-        self._seconds = np.full((_DELAY_S + 2 * _LONGEST_LAG_S + 1, 1 + len(self._masses)), np.nan)
+        self._seconds = np.full((_SPAN_S + 1, 1 + len(self._masses)), np.nan)
 
     @staticmethod
     def applies(plan: Plan, fields: set[str]) -> bool:
@@ -92,21 +95,21 @@ class DelayCheck:
         per_flow = 1 / flow if flow > 0 else math.nan
         demand = window["fuel_kg_per_s"] * per_flow if self._by_fuel else max(window["torque_nm"], 0.0)
         count = len(self._seconds)
-        self._seconds[second % count] = [demand, *(window[name] * per_flow for name in self._masses)]
+        self._seconds[second % count] = [demand] + [window[name] * per_flow for name in self._masses]
         if second >= count and second % _DELAY_EVERY_S == 0:
             self._correlate(second, (second + 1) % count)
 
     def _correlate(self, second: int, oldest: int) -> None:
-        changes = np.diff(np.concatenate((self._seconds[oldest:], self._seconds[:oldest])), axis=0)
+        seconds = np.concatenate((self._seconds[oldest:], self._seconds[:oldest]))
+        changes = seconds[1:] - seconds[:-1]
         changes[np.isnan(changes)] = 0
-        demand = changes[_LONGEST_LAG_S:-_LONGEST_LAG_S, 0]
-        gases = changes[_LAGGED, 1:]  # lag, second, gas
+        demand, gases = changes[_LONGEST_LAG_S:-_LONGEST_LAG_S, 0].copy(), changes[:, 1:]
         power, rising = demand @ demand, demand @ np.maximum(demand, 0)
         # The engine must have moved briskly both ways: a lone step matches any other, and a ramp at any lag.
         if not 0.2 * power < rising < 0.8 * power or power <= 2 * max((demand**2).max(), demand[3:] @ demand[:-3]):
             return
-        scale = np.sqrt(np.einsum("lsg,lsg->lg", gases, gases) * power)
-        correlations = demand @ gases / np.where(scale > 0, scale, np.inf)
+        scale = np.sqrt(_COMPARED @ gases**2 * power)
+        correlations = (demand.take(_PARTNER, mode="clip") * _COMPARED) @ gases / np.where(scale > 0, scale, np.inf)
         for (name, delay_s), by_lag in zip(self._delays_s.items(), correlations.T.tolist(), strict=True):
             peak = max(by_lag)
             at = by_lag.index(peak)

@@ -6,12 +6,12 @@ every such shift, and the best is judged.
 
 import numpy as np
 
-from dynostream.arrays import Array
+from dynostream.arrays import Array, Times
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
 from dynostream.formulas.emission import power_kw
 from dynostream.plan import Plan
-from streams.warnings.flags import Flags, Window
+from streams.warnings.flags import Flags
 
 _NAMES = ("speed", "torque", "power")
 _SHIFTS_S = np.arange(-20, 21) / 4
@@ -27,7 +27,7 @@ class RunningRegression:
         self._tolerances = rules.tolerances(reference)
         given_s = plan.test.validation.shift_s
         shifts_s = _SHIFTS_S if given_s is None else np.array([given_s])
-        self._offsets_s = np.arange(1 - _EVERY_S, 1) + 0.5 - shifts_s[:, None]
+        self._offsets_s = 0.5 - shifts_s
         self._kept = _kept_points(reference, rules, plan.test.validation.omit)
         wanted = (
             reference.speed_rpm,
@@ -38,31 +38,43 @@ class RunningRegression:
             float(x[kept].var()) if kept.any() else 0.0 for x, kept in zip(wanted, self._kept, strict=True)
         ]
         self._scales = np.array([[reference.speed_rpm.max()], [reference.max_torque_nm]]) ** 2
-        self._seconds: list[tuple[float, float]] = []
+        self._second = 0
         self._sums = np.zeros((6, 3, len(shifts_s)))  # n, x, y, xx, xy, yy; by regression; by shift
 
-    def take(self, second: int, window: Window) -> None:
-        self._seconds.append((window["speed_rpm"], window["torque_nm"]))
-        if len(self._seconds) < _EVERY_S:
+    def take(self, speed_rpm: Array, torque_nm: Array) -> None:
+        """The next windows' means."""
+        first, self._second = self._second, self._second + len(speed_rpm)
+        sums = self._terms(np.arange(first, self._second), speed_rpm, torque_nm)
+        # Carrying on from the last sums adds in one order, wherever the batches were cut.
+        for terms in sums:
+            terms += self._sums
+            self._sums = terms
+        self._sums = self._sums.copy()
+        judged = range(max(_FROM_S, first + _EVERY_S - first % _EVERY_S) - 1, self._second, _EVERY_S)
+        if not judged:
             return
-        self._add(second)
-        if second + 1 >= _FROM_S:
-            n, _, _, xx, xy, yy = self._sums[:, :2]
-            best = int(((xx - 2 * xy + yy) / np.maximum(n, 1) / self._scales).sum(axis=0).argmin())
-            for name, variance, sums in zip(_NAMES, self._variances, self._sums[:, :, best].T.tolist(), strict=True):
-                cause = _fault(name, self._tolerances[name], variance, *sums)
-                self._flags.judge(second, "regression", name, cause)
+        sums = sums[judged.start - first :: _EVERY_S]
+        n, _, _, xx, xy, yy = sums[:, :, :2].swapaxes(0, 1)
+        best = ((xx - 2 * xy + yy) / np.maximum(n, 1) / self._scales).sum(axis=1).argmin(axis=1)
+        for second, at_best in zip(judged, sums[np.arange(len(best)), :, :, best].swapaxes(1, 2).tolist(), strict=True):
+            for name, variance, its_sums in zip(_NAMES, self._variances, at_best, strict=True):
+                self._flags.judge(second, "regression", name, _fault(name, self._tolerances[name], variance, *its_sums))
 
-    def _add(self, second: int) -> None:
-        reference, at_s = self._reference, second + self._offsets_s
-        x, y = np.empty((3, *at_s.shape)), np.empty((3, 1, _EVERY_S))
+    def _terms(self, seconds: Times, speed_rpm: Array, torque_nm: Array) -> Array:
+        """What each second adds to the sums."""
+        reference, at_s = self._reference, seconds[:, None] + self._offsets_s
+        terms = np.empty((len(seconds), *self._sums.shape))
+        n, x, y, xx, xy, yy = terms.transpose(1, 2, 0, 3)
         x[0], x[1] = (np.interp(at_s, self._time_s, each) for each in (reference.speed_rpm, reference.torque_nm))
-        y[:2, 0] = np.array(self._seconds).T
-        x[2], y[2] = power_kw(x[0], x[1]), power_kw(y[0], y[1])
-        self._seconds.clear()
-        kept = self._kept[:, self._halfway_s.searchsorted(at_s)] & ~np.isnan(y)
-        x, y = x * kept, np.where(kept, y, 0.0)
-        self._sums += np.array([kept, x, y, x * x, x * y, y * y]).sum(axis=3)
+        x[2] = power_kw(x[0], x[1])
+        feedback = np.array([speed_rpm, torque_nm, power_kw(speed_rpm, torque_nm)])[:, :, None]
+        present = ~np.isnan(feedback)
+        n[:] = self._kept.take(self._halfway_s.searchsorted(at_s), axis=1) & present
+        x *= n
+        np.multiply(np.where(present, feedback, 0.0), n, out=y)
+        for product, one, other in ((xx, x, x), (xy, x, y), (yy, y, y)):
+            np.multiply(one, other, out=product)
+        return terms
 
 
 def _kept_points(reference: Reference, rules: CycleRules, omit: str) -> np.typing.NDArray[np.bool_]:

@@ -30,8 +30,7 @@ class SignalWatch:
         self._bad_ns = self._good_ns = self._still_ns = self._changes_in_a_row = self._values_seen = 0
         self._warned_bad = self._warned_frozen = False
 
-    def take(self, frame: Frame, last: float | None, now_ns: int) -> None:
-        length_ns = len(frame.time) // 8 * self._period_ns
+    def take(self, frame: Frame, last: float | None, length_ns: int, now_ns: int) -> None:
         if last is None or last > self._full_scale or not self._signal.is_good(last):
             self._bad(frame, last, length_ns, now_ns)
             return

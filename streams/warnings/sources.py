@@ -5,7 +5,6 @@ Time is counted in samples, since a source's clock is one of the things in doubt
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from statistics import median_low
 
 from dynostream import alignment
 from dynostream.arrays import SECOND_NS
@@ -48,7 +47,7 @@ class SourceWatch:
             source = self._sources.setdefault(signal.source, _Source(signal.source, period_ns, start.start_ns, []))
             source.signals.append(SignalWatch(signal, test, period_ns, flags))
 
-    def take(self, frame: Frame, last_ns: int) -> int:
+    def take(self, frame: Frame, last_ns: int, last: Mapping[str, float]) -> int:
         """Returns how long the frame's samples last, or 0 for a repeat."""
         source = self._sources.get(frame.source)
         if source is None or (frame.boot == source.boot and frame.sequence <= source.sequence):
@@ -60,7 +59,8 @@ class SourceWatch:
         was_silent, source.silent = source.silent, False
         live = [other for other in self._sources.values() if other.boot and not other.silent]
         # Of two that disagree, the faster is believed.
-        now_ns = median_low([other.newest_ns for other in live]) if len(live) > 2 else live[0].newest_ns
+        times_ns = [other.newest_ns for other in live]
+        now_ns = sorted(times_ns)[(len(live) - 1) // 2] if len(live) > 2 else times_ns[0]
         self.now_ns = now_ns = max(now_ns, self._start_ns)
         if last_ns < self._start_ns == now_ns or (self._end_ns is not None and now_ns > self._end_ns):
             return source.frame_ns
@@ -68,19 +68,16 @@ class SourceWatch:
             self._flags.clear_at(now_ns, "silent", source.name)
         self._look_for_silence(source)
         self._look_for_skew(source, live)
-        readings = frame.readings
-        last = dict(zip(frame.channels, readings[-1].tolist(), strict=True))
         for signal in source.signals:
-            signal.take(frame, last.get(signal.name), now_ns)
+            signal.take(frame, last.get(signal.name), source.frame_ns, now_ns)
         return source.frame_ns
 
     def _look_for_silence(self, heard: _Source) -> None:
         for source in self._sources.values():
-            unheard_ns = min(
-                heard.sent_ns - source.others_when_heard.get(heard.name, 0), heard.newest_ns - source.newest_ns
-            )
-            if unheard_ns < _SILENCE_NS or source.silent or source is heard:
+            behind_ns = heard.newest_ns - source.newest_ns
+            if behind_ns < _SILENCE_NS or source.silent:
                 continue
+            unheard_ns = min(behind_ns, heard.sent_ns - source.others_when_heard.get(heard.name, 0))
             if unheard_ns > _SILENCE_NS + max(alignment.longest_hole_ns(source.period_ns), source.frame_ns):
                 source.silent, source.skewed_frames = True, 0
                 self.now_ns = max(self.now_ns, heard.newest_ns)
@@ -91,7 +88,7 @@ class SourceWatch:
         ahead_ns = source.newest_ns - self.now_ns
         if abs(ahead_ns) <= _SKEW_NS or abs(ahead_ns) <= _SKEW_NS + max(other.frame_ns for other in live):
             source.skewed_frames = 0
-            if abs(ahead_ns) <= _SKEW_NS:
+            if self._flags.standing and abs(ahead_ns) <= _SKEW_NS:
                 self._flags.clear_at(self.now_ns, "clock", source.name)
             return
         if not source.skewed_frames:

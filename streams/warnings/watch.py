@@ -1,6 +1,6 @@
 """All the warnings of one open test."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from dynostream.arrays import SECOND_NS, to_ns
@@ -19,7 +19,7 @@ class _Rule(Protocol):
 
 
 class Watch:
-    """Sees frames in log order and windows one by one, so nothing depends on where batches were cut."""
+    """Sees frames in log order and windows in theirs, so nothing depends on where batches were cut."""
 
     def __init__(self, start: Start, plan: Plan) -> None:
         self._plan, self._flags = plan, Flags(start)
@@ -28,12 +28,13 @@ class Watch:
         self._sources = SourceWatch(start, plan.test, end_ns, self._flags)
         self._coverage = Coverage(plan, plan.duration_s, self._flags) if plan.duration_s and not plan.modal else None
         self._rules: list[_Rule] | None = None
+        self._regression: RunningRegression | None = None
 
-    def take_frame(self, frame: Frame, last_ns: int, late: bool) -> None:
+    def take_frame(self, frame: Frame, last_ns: int, last: Mapping[str, float], late: bool) -> None:
         """Before a frame that is `late`, all closed windows must have been taken."""
         if self._plan.test.test.row_per_mode:
             return
-        new_ns = self._sources.take(frame, last_ns)
+        new_ns = self._sources.take(frame, last_ns, last)
         if late and new_ns and self._coverage:
             self._coverage.make_up(frame.channels, new_ns / SECOND_NS, self._reached_ns)
 
@@ -41,11 +42,14 @@ class Watch:
         for block in blocks:
             if self._rules is None:
                 self._rules = self._rules_for(set(block.fields))
-            for second, row in enumerate(block.rows.tolist(), block.first_second):
-                window = dict(zip(block.fields, row, strict=True))
+            rows, fields = block.rows, block.fields
+            if self._regression:
+                self._regression.take(rows[:, fields.index("speed_rpm")], rows[:, fields.index("torque_nm")])
+            for second, row in enumerate(rows.tolist(), block.first_second):
+                window = dict(zip(fields, row, strict=True))
                 for rule in self._rules:
                     rule.take(second, window)
-                self._reached_ns = self._start_ns + (second + 1) * SECOND_NS
+            self._reached_ns = self._start_ns + (block.first_second + len(rows)) * SECOND_NS
 
     def standing(self) -> tuple[CellWarning, ...]:
         return tuple(warning for _, warning in sorted(self._flags.standing.items()))
@@ -64,7 +68,7 @@ class Watch:
         if self._coverage:
             rules.append(self._coverage)
         if plan.reference and plan.reference.work_kwh and plan.cycle_rules and plan.has("speed", "torque"):
-            rules.append(RunningRegression(plan, plan.reference, plan.cycle_rules, flags))
+            self._regression = RunningRegression(plan, plan.reference, plan.cycle_rules, flags)
             rules.append(RunningWork(plan, plan.reference, flags))
             if CannotPass.applies(plan):
                 rules.append(CannotPass(plan, plan.reference, flags))

@@ -7,6 +7,7 @@ from pytest import approx
 
 from dynostream import parse_test
 from dynostream.messages import Frame
+from dynostream.regulations import plan_test
 from streams.rolling import RollingSums
 from streams.windows import LiveWindows
 from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, column, tables
@@ -76,13 +77,13 @@ def test_a_work_window_reaches_back_an_hour_at_most():
 
 def test_memory_does_not_grow_with_the_test():
     test = tables(windows={"work_kwh": 5})
-    windows = LiveWindows(start(test, main=0.1), parse_test(test))
+    windows = LiveWindows(start(test, main=0.1), plan_test(parse_test(test)))
 
     def held_after(minutes):
         for minute in minutes:
             time_ns = T0 + minute * 60 * SECOND + np.arange(600) * SECOND // 10
             made = Frame.of("cell-01", "main", "boot", minute, time_ns, {"nox": np.ones(600)})
-            windows.take(made, int(time_ns[0]), int(time_ns[-1]))
+            windows.take(made, *made.span_ns, made.last_readings)
             assert windows.collect()
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
