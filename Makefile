@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test faults outage lint cases grafana constraints
+.PHONY: help demo stack-demo test faults outage bench lint cases grafana constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -25,6 +25,9 @@ faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for 
 
 outage: $(VENV)/tools ## Stop a real Kafka for 60 s and kill the cell's producer meanwhile
 	OUTAGE_S=60 $(VENV)/bin/pytest -s tests/producers/edge/test_cell.py -k outage
+
+bench: $(VENV)/tools benchmarks/peers/.venv/installed ## Measure speed and size beside the alternatives; ONLY= picks measures
+	$(VENV)/bin/python -m benchmarks $(ONLY)
 
 lint: $(VENV)/tools ## Run ruff, mypy and the import layers
 	$(VENV)/bin/ruff check
@@ -56,4 +59,9 @@ $(VENV)/product: pyproject.toml constraints.txt
 
 $(VENV)/tools: $(VENV)/product
 	@$(PIP) install --no-compile --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+benchmarks/peers/.venv/installed: benchmarks/peers/requirements.txt
+	@$(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python -m pip --disable-pip-version-check --quiet install --requirement $<
 	@touch $@

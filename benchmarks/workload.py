@@ -9,14 +9,18 @@ from operator import itemgetter
 import msgspec
 import numpy as np
 
-from dynostream import Recording, Samples
+from dynostream import Recording, Samples, parse_test
 from dynostream.arrays import SECOND_NS, Array
 from dynostream.messages import Frame, Start, encode
-from producers.replay import Replay
+from producers.replay import Replay, Timed
 from producers.simulator.cell import SimulatedTest, simulate
 from producers.simulator.fleet import ENGINES
 
 TEST_S = 1800
+START_NS = 1_780_000_000 * SECOND_NS
+MESSAGES_PER_S = 3
+# The totals that a peer must match, and their fields in a window.
+TOTALS = {"work": "total_work_kwh"} | {gas: f"{gas}_total_g" for gas in ("nox", "co", "co2", "thc")}
 _DIGITS = 6  # of a reading, which is more than an analyser resolves
 # What a cell logs beside the eight channels of the calculation, with a typical level.
 _ONLY_RECORDED = {
@@ -43,14 +47,22 @@ def simulated(variant: int) -> SimulatedTest:
         for each, level in _ONLY_RECORDED.get(name, {}).items():
             columns[each] = level * (1 + 0.2 * np.sin(time_ns / 1e11) + random.normal(0, 0.002, len(time_ns)))
         sources[name] = Samples(time_ns, period_ns, {each: _as_read(values) for each, values in columns.items()})
-    return replace(whole, recording=Recording(sources))
+    # In whole samples, which spares the peers an interpolation.
+    channels = {
+        name: msgspec.structs.replace(c, delay_s=round(c.delay_s, 1)) for name, c in whole.test.channels.items()
+    }
+    return replace(whole, test=msgspec.structs.replace(whole.test, channels=channels), recording=Recording(sources))
+
+
+def delays_s(number: int) -> dict[str, float]:
+    channels = simulated(number % len(ENGINES)).test.channels
+    return {name: channel.delay_s for name, channel in channels.items() if channel.delay_s}
 
 
 @cache
-def _pattern(variant: int) -> tuple[Replay, list[tuple[int, object]]]:
+def _pattern(variant: int) -> list[Timed]:
     whole = simulated(variant)
-    replay = Replay.of(whole.test, whole.recording)
-    return replay, list(replay.messages(0, [whole.entry]))
+    return list(Replay.of(whole.test, whole.recording).messages(0, [whole.entry]))
 
 
 def cell_name(number: int) -> str:
@@ -60,8 +72,7 @@ def cell_name(number: int) -> str:
 def whtc(number: int, start_ns: int) -> Iterator[Sent]:
     """One test of one cell, from its start to its stop."""
     cell = cell_name(number)
-    for due_ns, message in _pattern(number % len(ENGINES))[1]:
-        assert isinstance(message, msgspec.Struct)
+    for due_ns, message in _pattern(number % len(ENGINES)):
         changes: dict[str, object] = {"cell": cell}
         if isinstance(message, Frame):
             changes["time"] = (message.time_ns + start_ns).tobytes()
@@ -74,5 +85,33 @@ def whtc(number: int, start_ns: int) -> Iterator[Sent]:
         yield start_ns + due_ns, cell, encode(msgspec.structs.replace(message, **changes))
 
 
+def json_samples(number: int, start_ns: int) -> Iterator[Sent]:
+    """The same samples, as a JSON message for each of a source's rows."""
+    cell = cell_name(number)
+
+    def rows(source: str, samples: Samples) -> Iterator[Sent]:
+        readings = np.array(list(samples.columns.values())).T.tolist()
+        for time_ns, row in zip((samples.time_ns + start_ns).tolist(), readings, strict=True):
+            sample = {"cell": cell, "source": source, "time_ns": time_ns} | dict(zip(samples.columns, row, strict=True))
+            yield time_ns, cell, msgspec.json.encode(sample)
+
+    return merged(rows(*source) for source in simulated(number % len(ENGINES)).recording.sources.items())
+
+
 def merged(cells: Iterable[Iterator[Sent]]) -> Iterator[Sent]:
     return heapq.merge(*cells, key=itemgetter(0))
+
+
+def free_run(seconds: int) -> Iterator[Sent]:
+    """A test of no set length that goes through the WHTC's samples again and again, and does not stop."""
+    whole, time_ns = simulated(0), np.arange(10 * seconds) * SECOND_NS // 10
+    sources = {}
+    for name, samples in whole.recording.sources.items():
+        own_ns = time_ns[:: samples.period_ns * 10 // SECOND_NS]
+        rows = samples.time_ns.searchsorted(own_ns % (TEST_S * SECOND_NS))
+        sources[name] = Samples(own_ns, samples.period_ns, {each: c[rows] for each, c in samples.columns.items()})
+    tables = {name: table for name, table in whole.test.tables().items() if name != "limits"}
+    tables["test"] = {"id": "free", "cell": "cell", "regulation": "r49-07", "cycle": "free", "sampling": "raw"}
+    for due_ns, message in Replay.of(parse_test(tables), Recording(sources)).messages(START_NS):
+        if isinstance(message, Frame | Start):
+            yield due_ns, message.cell, encode(message)

@@ -10,11 +10,10 @@ LONGEST_WORK_WINDOW_S = 3600
 
 
 class RollingSums:
-    """Keeps the running totals of the last hour at most, however long the test."""
+    """Keeps the running totals that a window can still reach back to: an hour's at most."""
 
     def __init__(self, pollutants: Sequence[str], time_s: int, work_kwh: float | None) -> None:
         self._pollutants, self._time_s, self._work_kwh = pollutants, time_s, work_kwh
-        self._keep = 1 + (LONGEST_WORK_WINDOW_S if work_kwh else time_s)
         self._totals = np.zeros((1, 1 + len(pollutants)))
 
     def extend(self, sums: Array) -> dict[str, Array]:
@@ -23,8 +22,7 @@ class RollingSums:
         # Carrying on from the last total adds in one order, wherever the batches were cut.
         new = np.cumsum(np.concatenate((self._totals[-1:], sums)), axis=0)[1:]
         totals = np.concatenate((self._totals, new))
-        self._totals = totals[-self._keep :].copy()
-        rows = np.arange(known, len(totals))
+        rows, reach_s = np.arange(known, len(totals)), self._time_s
 
         fields = {"total_work_kwh": new[:, 0]}
         fields |= {f"{name}_total_g": new[:, column] for column, name in enumerate(self._pollutants, 1)}
@@ -36,6 +34,8 @@ class RollingSums:
             full = (begins >= 0) & (rows - begins <= LONGEST_WORK_WINDOW_S)
             fields |= self._per_work("work_window_g_per_kwh", new - totals[np.maximum(begins, 0)], full)
             fields["work_window_s"] = np.where(full, rows - begins, np.nan)
+            reach_s = max(reach_s, min(LONGEST_WORK_WINDOW_S, rows[-1] - begins[-1]))
+        self._totals = totals[-1 - reach_s :].copy()
         return fields
 
     def _per_work(self, suffix: str, sums: Array, full: np.typing.NDArray[np.bool_]) -> dict[str, Array]:

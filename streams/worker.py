@@ -1,6 +1,7 @@
 """The Faust worker. Faust shares the partitions out and fetches; `Partition` does the rest."""
 
 import asyncio
+import gc
 import logging
 import ssl
 import time
@@ -85,7 +86,7 @@ class _Worker:
             consumer_auto_offset_reset="earliest",
             env_prefix="DYNOSTREAM_FAUST_",  # or a stray BROKER_URL would override the settings
             loop=asyncio.get_running_loop(),
-            stream_buffer_maxsize=64,
+            stream_buffer_maxsize=1,  # A worker that falls behind fetches larger batches, which cost less.
             stream_recovery_delay=0.0,
             stream_wait_empty=False,
             table_standby_replicas=0,
@@ -228,6 +229,8 @@ class _Worker:
             await asyncio.to_thread(sweep)
 
     async def _assigned(self, app: object, assigned: set[TP], **_: object) -> None:
+        # Faust's fixed 1.5 s would let a fetch for quiet partitions hold up the busy ones.
+        self._app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = 200  # type: ignore[attr-defined]
         self._lag.partitions = sorted(place.partition for place in assigned)
         log.info("Working on partitions %s.", self._lag.partitions)
 
@@ -245,6 +248,8 @@ def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
     log_id = Topics(settings).samples_id()
     for figure in ("messages_total", "late_frames_total", "dead_letters_total"):
         vitals.count(figure, 0)
+    gc.freeze()
+    gc.set_threshold(50_000)  # A batch is many objects and no cycles.
     while not stop.is_set():
         if reason := asyncio.run(run()):
             trouble = f"Kafka at {settings.brokers}: {reason!r}"

@@ -38,7 +38,7 @@ def masses(bench):
         (replace(frame(3), values=NAN), "NaN or infinity"),
         (replace(frame(3), values=b""), "do not fill"),
         (replace(frame(3), time=frame(3).time * 2, values=frame(3).values * 2), "do not rise"),
-        (replace(frame(3), source="../up"), "cannot be decoded"),
+        (replace(frame(3), source="../up"), "source is '../up'"),
         (frame(3, "stranger"), "named no source"),
         (frame(-7200, sequence=3), "Check its clock"),
         (frame(10**8), "Check its clock"),

@@ -1,0 +1,88 @@
+"""Throughput on a backlog, in cell-seconds per CPU-second. No figure includes a process's start-up."""
+
+import json
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+
+from confluent_kafka import TopicPartition
+
+from benchmarks.rig import PEER_PYTHON, PEERS, Rig, Row, cpu_s, require_equal, rig_on
+from benchmarks.workload import START_NS, TEST_S, TOTALS, cell_name, delays_s, json_samples, merged, whtc
+from deploy.services import Services
+from streams.outputs import Finished, Windows, decode_output
+from streams.results import fetch, results_consumer
+
+CELLS, QUIX_CELLS = 24, 2
+_COMPARED_S = TEST_S - 10  # The peer has no end of test that would close its last windows.
+
+Totals = dict[str, float]
+
+
+def measure(services: Services) -> Iterator[Row]:
+    with rig_on(services) as rig:
+        messages, one = _workers(rig, 1)
+        totals = _our_totals(rig)
+        broker, topic = rig.settings.brokers, rig.settings.samples_topic
+        idle_s = subprocess.check_output([sys.executable, PEERS / "idle_agent.py", broker, topic, str(messages)])
+    with rig_on(services) as rig:
+        two = _workers(rig, 2)[1]
+    with rig_on(services, partitions=1) as rig:
+        quix = _quix(rig, totals)
+    idle, name = CELLS * TEST_S / float(idle_s), "Backlog, cell-seconds per CPU-second"
+    yield Row(name, f"{one:,.0f}", f"Quix Streams {quix:,.0f}: {one / quix:.1f} times", "10 times", one >= 10 * quix)
+    yield Row(name, f"{one:,.0f}", f"an idle Faust agent {idle:,.0f}: {one / idle:.2f} times", "as fast", one >= idle)
+    yield Row("The same with two workers", f"{two:,.0f}", f"{two / one:.0%} of one's", "90%", two >= 0.9 * one)
+
+
+def _workers(rig: Rig, count: int) -> tuple[int, float]:
+    messages = rig.publish(merged(whtc(number, START_NS) for number in range(CELLS)))
+    started = [(worker := rig.start_worker(), cpu_s(worker)) for _ in range(count)]
+    rig.until(lambda: not rig.waiting())
+    return messages, CELLS * TEST_S / sum(cpu_s(worker) - before_s for worker, before_s in started)
+
+
+def _results(rig: Rig) -> Iterator[tuple[str, bytes]]:
+    topic = rig.settings.results_topic
+    with results_consumer(rig.settings, f"{topic}-reader") as consumer:
+        places = [TopicPartition(topic, number, 0) for number in range(rig.settings.partitions)]
+        left = sum(consumer.get_watermark_offsets(place, 10)[1] for place in places)
+        consumer.assign(places)
+        while left:
+            for message in fetch(consumer, 1, 1000):
+                left -= 1
+                yield (message.key() or b"").decode(), message.value() or b""
+
+
+def _our_totals(rig: Rig) -> dict[str, Totals]:
+    totals, passed = {}, set()
+    for cell, value in _results(rig):
+        output = decode_output(value)
+        if isinstance(output, Finished) and output.result and output.result.verdict == "pass":
+            passed.add(cell)
+        if isinstance(output, Windows) and 0 <= (row := _COMPARED_S - 1 - output.first_second) < len(output.rows):
+            totals[cell] = {name: float(output.rows[row, output.fields.index(field)]) for name, field in TOTALS.items()}
+    if len(passed) < CELLS:
+        raise SystemExit(f"Only {len(passed)} of {CELLS} tests passed.")
+    return totals
+
+
+def _quix(rig: Rig, ours: dict[str, Totals]) -> float:
+    numbers, settings = range(QUIX_CELLS), rig.settings
+    rig.publish(merged(json_samples(number, START_NS) for number in numbers))
+    job = {
+        "kafka": settings.brokers, "topic": settings.samples_topic, "output": settings.results_topic,
+        "state": str(rig.folder / "state"), "start_ns": START_NS, "ticks": 10 * _COMPARED_S + 1,
+        "windows": QUIX_CELLS * _COMPARED_S,
+        "delays": {cell_name(n): {gas: round(10 * s) for gas, s in delays_s(n).items()} for n in numbers},
+    }  # fmt: skip
+    (rig.folder / "job.json").write_text(json.dumps(job))
+    spent_s = float(subprocess.check_output([PEER_PYTHON, PEERS / "quix_job.py", rig.folder / "job.json"]))
+    theirs: defaultdict[str, Totals] = defaultdict(lambda: dict.fromkeys(TOTALS, 0.0))
+    for cell, value in _results(rig):
+        window = json.loads(value)
+        theirs[cell] = {name: total + window[name] for name, total in theirs[cell].items()}
+    for cell in map(cell_name, numbers):
+        require_equal(ours[cell], theirs[cell], "Quix Streams")
+    return QUIX_CELLS * TEST_S / spent_s
