@@ -117,6 +117,7 @@ class Topics:
                 self._onlookers[group] = Consumer(self._config | {"group.id": group, "enable.auto.commit": False})
             onlooker = self._onlookers[group]
             onlooker.poll(0)  # or its reports of errors pile up
+            onlooker.list_topics(topic, _PATIENCE_S)  # It subscribes to nothing, so would never learn of a new leader.
             answers = [onlooker.committed(places(OFFSET_INVALID), _PATIENCE_S)]
             answers += [onlooker.offsets_for_times(places(end), _PATIENCE_S) for end in (OFFSET_BEGINNING, OFFSET_END)]
             for place in chain(*answers):
