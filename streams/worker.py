@@ -84,6 +84,7 @@ class _Worker:
             broker_heartbeat_interval=1.0,
             broker_session_timeout=6.0,  # the least that a broker allows by default
             consumer_auto_offset_reset="earliest",
+            datadir=Path(settings.records, ".faust"),  # Stays empty. The working folder may be read-only.
             env_prefix="DYNOSTREAM_FAUST_",  # or a stray BROKER_URL would override the settings
             loop=asyncio.get_running_loop(),
             stream_buffer_maxsize=1,  # A worker that falls behind fetches larger batches, which cost less.
