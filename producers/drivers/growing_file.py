@@ -28,7 +28,7 @@ class Growing:
         with self.path.open("rb") as file:
             raw = file.read(_HEAD_BYTES)
         encoding = marked_encoding(raw)
-        return decoded(raw[: _past_last_line(raw, encoding)], encoding)
+        return _text(raw[: _past_last_line(raw, encoding)], encoding)
 
     def was_rewritten(self) -> bool:
         """If so, the next lines are its first."""
@@ -55,12 +55,14 @@ class Growing:
         if not raw:
             return []
         self.offset, self.mark = first + len(raw), (self.mark + raw)[-_MARK_BYTES:]
-        text = (
-            raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
-            if encoding
-            else decoded(raw, None)
-        )
-        return text.removeprefix("\ufeff").split("\n")[within:-1]
+        return _text(raw, encoding).split("\n")[within:-1]
+
+
+def _text(raw: bytes, encoding: str | None) -> str:
+    """Damage, such as the NULs that a writer leaves when it loses power, spoils its own cell and no other row."""
+    if encoding:
+        raw = raw.decode(encoding, "replace").encode()
+    return decoded(raw.replace(b"\0", b"?"), None)
 
 
 def _past_last_line(raw: bytes, encoding: str | None) -> int:

@@ -38,6 +38,15 @@ def test_a_file_that_grows_byte_by_byte_gives_each_whole_row_once(tmp_path, enco
     assert values == [1234.5, Missing("the cell holds '#N/A'"), 1500]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
+def test_a_damaged_line_costs_no_other_row(tmp_path, encoding):
+    read = follow(tmp_path)
+    for text, first, last in (("t,NOx\n1,10\n2,2\0\n3,30\n", 10, 30), ("4,40\n5,5\x000\n6,60\n", 40, 60)):
+        append(tmp_path / "log.csv", text.encode(encoding))
+        values = read()
+        assert (values[0], type(values[1]), values[2:]) == (first, Missing, [last])
+
+
 def test_what_was_there_before_is_passed_over_with_its_partial_line(tmp_path):
     append(tmp_path / "log.csv", "t,NOx\n1,10\n2")
     read = follow(tmp_path)
