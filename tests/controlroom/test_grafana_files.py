@@ -68,7 +68,7 @@ def test_provision_names_what_is_wrong_with_grafana(bare_stack, grafana, reachab
 
 @pytest.mark.parametrize(
     ("url", "words"),
-    [("{}", "Set DYNOSTREAM_GRAFANA_TOKEN"), ("127.0.0.1", "expected http"), ("http://a:hidden@127.0.0.1", "expected")],
+    [("{}", "Set DYNOSTREAM_GRAFANA_TOKEN"), ("127.0.0.1", "expected http"), ("http://a:hidden@127.0.0.1", "no user")],
 )
 def test_a_bad_grafana_setting_is_refused_before_anything_is_made(tmp_path, grafana, url, words):
     kafka = f"127.0.0.1:{free_ports(1)[0]}"
