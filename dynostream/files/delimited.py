@@ -4,25 +4,59 @@ import csv
 import io
 import re
 from collections.abc import Mapping
-from itertools import islice
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from dynostream.errors import InputError
 from dynostream.files.dates import UNSTATED, Dates
-from dynostream.files.numbers import is_number
-from dynostream.files.table import Rows, find_header, read_samples
+from dynostream.files.names import matches
+from dynostream.files.numbers import decimal_sign, is_number
+from dynostream.files.table import Rows, cell_at, find_header, find_samples, read_samples
 from dynostream.files.text import read_text
-from dynostream.files.times import Logged
+from dynostream.files.times import Logged, in_time_order, numbered_times
 from dynostream.testfile import Channel
 
 # With each delimiter, the decimal sign that a value such as 1.500 or 1,500 may be taken to have.
 USUAL_DECIMAL = {"\t": None, ";": ",", "|": None, ",": "."}
+_HEAD_LINES = 300
 
 
 def read_delimited(path: Path, channels: Mapping[str, Channel], decimal: str | None, dates: Dates = UNSTATED) -> Logged:
     text = read_text(path)
     delimiter = find_delimiter(text, channels)
+    with suppress(ValueError):  # The careful reader says what is wrong and where, or finds that nothing is.
+        return _read_plain(text, delimiter, channels, decimal, dates)
     return read_samples(split_rows(text, delimiter), channels, decimal, USUAL_DECIMAL[delimiter], dates)
+
+
+def _head(text: str, lines: int) -> str:
+    found = re.match(rf"(?:[^\n]*\n){{{lines}}}", text)
+    return found[0] if found else text
+
+
+def _read_plain(
+    text: str, delimiter: str, channels: Mapping[str, Channel], decimal: str | None, dates: Dates
+) -> Logged:
+    """Several times faster, for a file with nothing but numbers below its heading. Any other raises ValueError."""
+    rows = split_rows(_head(text, _HEAD_LINES), delimiter)
+    header, positions, data = find_samples(rows, channels)
+    if any(len(matches(rows.cells[header], c.column)) > 1 for c in channels.values() if isinstance(c.column, str)):
+        raise ValueError("a name is repeated")
+    usual, cells = USUAL_DECIMAL[delimiter], [cell_at(rows.cells[i], p) for p in positions.values() for i in data]
+    sign = decimal or decimal_sign(cells, usual)
+    if not (decimal or sign == usual or sign in "".join(cells)) or sign == delimiter:
+        raise ValueError("the decimal sign is in doubt")
+    body = text[len(_head(text, rows.lines[data[0]] - 1)) :].encode("ascii")
+    codes = any(isinstance(code, str) for channel in channels.values() for code in channel.invalid)
+    if codes or body.translate(None, f"0123456789+-eE \n{sign}{delimiter}".encode()):
+        raise ValueError("there may be text among the numbers")
+    numbers = np.loadtxt(io.BytesIO(body.replace(sign.encode(), b".")), delimiter=delimiter, ndmin=2)
+    if numbers.shape[1] <= max(positions.values()) or not np.isfinite(numbers).all():
+        raise ValueError("a value is missing")
+    columns = {name: numbers[:, position] for name, position in positions.items()}
+    return in_time_order(numbered_times(columns.pop("time"), channels["time"].unit, dates), columns)
 
 
 def split_rows(text: str, delimiter: str) -> Rows:
@@ -52,7 +86,7 @@ def _holds_rows(row: list[str], delimiter: str) -> bool:
 def find_delimiter(text: str, channels: Mapping[str, Channel]) -> str:
     """The one that brings out the named columns; among equals, the one that leaves the least that is
     not a number. A comma comes last, since it may be a decimal sign."""
-    head = list(islice(io.StringIO(text), 1000))
+    head = list(io.StringIO(_head(text, 1000)))
 
     def misfit(delimiter: str) -> tuple[int, int]:
         try:

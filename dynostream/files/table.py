@@ -130,10 +130,8 @@ def _check_not_a_sample(rows: Rows, index: int, time: int, others: Sequence[int]
         raise InputError(f"line {rows.lines[index]}: {found!r:.60} is not a time, yet the row holds readings.")
 
 
-def read_samples(
-    rows: Rows, channels: Mapping[str, Channel], decimal: str | None, usual: str | None, dates: Dates = UNSTATED
-) -> Logged:
-    """`channels` includes "time". `usual` is the decimal sign that such a file has unless it shows another."""
+def find_samples(rows: Rows, channels: Mapping[str, Channel]) -> tuple[int, dict[str, int], list[int]]:
+    """The header's row, each channel's column, and the rows that hold samples. `channels` includes "time"."""
     if not any(cell.strip() for row in rows.cells for cell in row):
         raise InputError("the file is empty.")
     header, _ = find_header(rows.cells, channels)
@@ -145,12 +143,19 @@ def read_samples(
             "At least two are needed to tell the sampling rate."
         )
     named = any(isinstance(channel.column, str) for channel in channels.values())
-    cells = {name: [cell_at(rows.cells[index], position) for index in data] for name, position in positions.items()}
-    in_words = is_moment(cells["time"][0])
+    in_words = is_moment(cell_at(rows.cells[data[0]], positions["time"]))
     with_unit = {name: position for name, position in positions.items() if name != "time" or not in_words}
     check_units(rows, range(header if named else max(0, data[0] - 2), data[0]), with_unit, channels)
     _check_widths(rows, data, len(rows.cells[header if named else data[0]]), positions)
+    return header, positions, data
 
+
+def read_samples(
+    rows: Rows, channels: Mapping[str, Channel], decimal: str | None, usual: str | None, dates: Dates = UNSTATED
+) -> Logged:
+    """`usual` is the decimal sign that such a file has unless it shows another."""
+    _, positions, data = find_samples(rows, channels)
+    cells = {name: [cell_at(rows.cells[index], position) for index in data] for name, position in positions.items()}
     decimal = decimal or decimal_sign((cell for column in cells.values() for cell in column), usual)
     columns: dict[str, Array] = {}
     name = "time"

@@ -1,9 +1,14 @@
+from random import Random
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from dynostream import InputError, load_test
+from dynostream import InputError, load_test, parse_test
+from dynostream.files import delimited
+from dynostream.files.dates import UNSTATED
+from dynostream.files.table import read_samples
 from tests.lab.cases import STEADY, column, tables, write_case
 
 CLEAN = "t,x,NOx\n0,7,1234.5\n0.5,7,-0.25\n1,7,\n1.5,7,1500\n"
@@ -126,3 +131,28 @@ def test_a_doubtful_decimal_sign_is_refused_until_it_is_declared(tmp_path, decim
 def test_a_file_that_cannot_be_trusted_is_refused_with_its_place(tmp_path, log, message):
     with pytest.raises(InputError, match=rf"log\.csv: .*{message}"):
         read(tmp_path, log)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_quick_reader_takes_only_files_that_the_careful_one_reads_alike(monkeypatch):
+    monkeypatch.setattr(delimited, "_HEAD_LINES", 5)
+    random, channels, quick = Random(0), parse_test(STEADY).channels, 0
+    channels = {name: channel for name, channel in channels.items() if channel.column}
+    plain = "Run 7\nt,x,NOx\n" + "".join(f"{n},7,{value}\n" for n, value in enumerate([5, 1, 2.25, "1.500", "1e3", -4]))
+    for _ in range(6000):
+        sign, delimiter = random.choice([".,", ".;", ",;", ",\t", ".\t"])
+        text = plain.replace(",", delimiter).replace(".", sign)
+        for _ in range(random.randint(0, 3)):
+            at, new = random.randrange(len(text)), random.choice([*'0123456789.,;\t\n -+e#"x', "", "NOx", "1e999"])
+            text = text[:at] + new + text[at + random.randint(0, 2) :]
+        decimal = random.choice([None, None, ".", ","])
+        try:
+            found = delimited._read_plain(text, delimiter, channels, decimal, UNSTATED)
+        except ValueError:
+            continue
+        rows = delimited.split_rows(text, delimiter)
+        careful = read_samples(rows, channels, decimal, delimited.USUAL_DECIMAL[delimiter])
+        assert (found.time_ns.tolist(), found.period_ns) == (careful.time_ns.tolist(), careful.period_ns), text
+        assert found.columns["nox"].tolist() == careful.columns["nox"].tolist(), text
+        quick += 1
+    assert quick > 1000
