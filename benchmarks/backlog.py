@@ -14,7 +14,7 @@ from deploy.services import Services
 from streams.outputs import Finished, Windows, decode_output
 from streams.results import fetch, results_consumer
 
-CELLS, QUIX_CELLS = 24, 2
+CELLS, QUIX_CELLS = 100, 8
 _COMPARED_S = TEST_S - 10  # The peer has no end of test that would close its last windows.
 
 Totals = dict[str, float]

@@ -82,8 +82,8 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
 
     @property
     def last_readings(self) -> dict[str, float]:
-        count = len(self.channels)
-        row = self.readings[-1].tolist() if self.missing else struct.unpack_from(f"<{count}d", self.values, -8 * count)
+        layout = _layout(len(self.channels), "d")
+        row = self.readings[-1].tolist() if self.missing else layout.unpack_from(self.values, -layout.size)
         return dict(zip(self.channels, row, strict=False))
 
     def check(self) -> None:
@@ -98,13 +98,18 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
             raise InputError(f"a frame has {len(self.channels)} channels; a source may have {MOST_CHANNELS}.")
         _check_origin(self.cell, self.source, self.boot)
         _check_channels(self.channels)
-        time_ns = struct.unpack(f"<{count}q", self.time)
+        time_ns = _layout(count, "q").unpack(self.time)
         if not all(map(lt, time_ns, time_ns[1:])):
             raise InputError("a frame's times do not rise.")
         signs_and_exponents = self.values[7::8]
         huge = 0x7F in signs_and_exponents or 0xFF in signs_and_exponents
         if huge and not np.isfinite(np.frombuffer(self.values, "<f8")).all():
             raise InputError("a frame holds NaN or infinity. Mark such a value as missing instead.")
+
+
+@lru_cache(maxsize=2**8)
+def _layout(count: int, kind: str) -> struct.Struct:
+    return struct.Struct(f"<{count}{kind}")
 
 
 @lru_cache(maxsize=2**14)
@@ -202,12 +207,14 @@ def decode_with(decoder: "msgspec.msgpack.Decoder[T]", encoded: bytes) -> T:
         raise InputError(f"the message cannot be decoded: {error!s:.300}") from None
 
 
-def decode(encoded: bytes) -> Input:
+def decode(encoded: bytes, checked: bool = False) -> Input:
+    """`checked` is for a message that has been through here before."""
     if len(encoded) > LARGEST_MESSAGE_BYTES:
         raise InputError(f"the message has {len(encoded):,} bytes, and may have {LARGEST_MESSAGE_BYTES:,}.")
     if b"\x90" <= encoded[1:2] <= b"\x9f":  # MessagePack's short array: only a frame is one
         frame = decode_with(_FRAMES, encoded)
-        frame.check()
+        if not checked:
+            frame.check()
         return frame
     event: Input = decode_with(_EVENTS, encoded)
     return event

@@ -178,7 +178,8 @@ class Partition:
     def _seal(self, seal: Seal) -> Record:
         cell, record = seal.stop.cell, Record.of(self._records, seal.stop)
         if not record.exists():
-            rest = [decode(encoded) for _, encoded in self._journal.read(cell, seal.start_offset, past=seal.offset + 1)]
+            kept = self._journal.read(cell, seal.start_offset, past=seal.offset + 1)
+            rest = [decode(encoded, checked=True) for _, encoded in kept]
             start = rest.pop(0) if rest else None
             if not isinstance(start, Start):
                 raise ServiceError(f"the journal of {seal.stop.run} is gone from {self._records}.")

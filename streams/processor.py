@@ -56,25 +56,24 @@ class _OpenTest:
     started: Started
     length_ns: int
     recaps: int = 0
-    channels: dict[str, frozenset[str]] = field(default_factory=dict)
-    rows: Counter[str] = field(default_factory=Counter)
+    channels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)
     values: int = 0  # in the record, which has one for each of a source's channels in each of its rows
     entries: set[str] = field(default_factory=set)
     overrun_ns: Counter[str] = field(default_factory=Counter)
 
     def count(self, frame: Frame, rows: int) -> None:
         """Raises InputError, and changes nothing, for a frame that the record has no room for."""
-        channels = known = self.channels.get(frame.source, frozenset())
-        if not known.issuperset(frame.channels):
-            channels = known.union(frame.channels)
+        source, known = frame.source, self.channels.get(frame.source, ())
+        channels = known if frame.channels == known else tuple(dict.fromkeys(known + frame.channels))
         if len(channels) > MOST_CHANNELS:
-            raise InputError(f"{frame.source} would have {len(channels)} channels; a source may have {MOST_CHANNELS}.")
-        values = self.values + rows * (1 + len(channels)) + self.rows[frame.source] * (len(channels) - len(known))
+            raise InputError(f"{source} would have {len(channels)} channels; a source may have {MOST_CHANNELS}.")
+        earlier = self.rows.get(source, 0)
+        values = self.values + rows * (1 + len(channels)) + earlier * (len(channels) - len(known))
         if 8 * values > LARGEST_TEST_BYTES:
             most_gb = LARGEST_TEST_BYTES / 1e9
             raise InputError(f"{self.start.run} is full: a test holds {most_gb:g} GB of samples. Stop it.")
-        self.values, self.channels[frame.source] = values, channels
-        self.rows[frame.source] += rows
+        self.values, self.channels[source], self.rows[source] = values, channels, earlier + rows
 
     def collect(self) -> list[Effect]:
         closed = self.windows.collect()

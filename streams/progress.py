@@ -51,4 +51,7 @@ class SourceProgress:
 
     def _ends_well(self, last: Mapping[str, float]) -> bool:
         """After a bad last reading, values depend on whether a good one follows in time to bridge it."""
-        return all([signal.is_good(last.get(signal.name, math.nan)) for signal in self._signals])  # noqa: C419
+        for signal in self._signals:  # noqa: SIM110 (a generator takes twice as long)
+            if not signal.is_good(last.get(signal.name, math.nan)):
+                return False
+        return True

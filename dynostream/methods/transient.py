@@ -32,10 +32,13 @@ def _feedback(reference: Reference, line: Timeline, shift_s: float) -> Feedback:
 def _best_shift_s(reference: Reference, line: Timeline) -> float:
     """The one shift of speed and torque together that brings them nearest to the reference."""
 
+    time_s, most_rpm, driven = reference.time_s, reference.speed_rpm.max(), reference.torque_nm >= 0
+    feedback = line.series("speed").copy(), line.series("torque").copy()  # or np.interp would copy them each time
+
     def misfit(shift_s: float) -> float:
-        feedback = _feedback(reference, line, shift_s)
-        speed = (feedback.speed_rpm - reference.speed_rpm) / reference.speed_rpm.max()
-        torque = (feedback.torque_nm - reference.torque_nm) * (reference.torque_nm >= 0) / reference.max_torque_nm
+        speed_rpm, torque_nm = (np.interp(time_s + shift_s, line.time_s, each, np.nan, np.nan) for each in feedback)
+        speed = (speed_rpm - reference.speed_rpm) / most_rpm
+        torque = (torque_nm - reference.torque_nm) * driven / reference.max_torque_nm
         squares = (speed**2 + torque**2)[~np.isnan(speed + torque)]
         return round(float(squares.mean()), 12) if len(squares) else np.inf
 

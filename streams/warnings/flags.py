@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from dynostream.arrays import SECOND_NS
+from dynostream.arrays import SECOND_NS, Array
 from dynostream.messages import Start
 from streams.outputs import CellWarning
 from streams.warnings.kinds import KINDS
 
 Window = Mapping[str, float]
+Columns = Mapping[str, Array]  # consecutive windows, by field
 
 CALM_S = 10  # A figure must be back in bounds for this long, so that one at its bound does not flap.
 
@@ -39,7 +40,7 @@ class Flags:
         if cause:
             self._last_bad_s[kind, subject] = second
             self.raise_at(self._start.start_ns + (second + 1) * SECOND_NS, kind, subject, cause)
-        elif (kind, subject) in self.standing and second - self._last_bad_s[kind, subject] >= CALM_S:
+        elif self.standing and (kind, subject) in self.standing and second - self._last_bad_s[kind, subject] >= CALM_S:
             self.clear_at(self._start.start_ns + (second + 1) * SECOND_NS, kind, subject)
 
     def end(self, time_ns: int) -> None:

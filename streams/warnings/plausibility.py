@@ -5,10 +5,11 @@ from collections import deque
 
 import numpy as np
 
+from dynostream.arrays import Array
 from dynostream.errors import InputError
 from dynostream.fuels import REFERENCE_FUELS, composition, fuel_name
 from dynostream.plan import Plan
-from streams.warnings.flags import Flags, Window
+from streams.warnings.flags import Columns, Flags, Window
 
 _CARBON_SHARE = {"co2": 12.011 / 44.009, "co": 12.011 / 28.010}
 _CARBON_IN_AIR_G_PER_KG = 420e-6 * 12.011 / 28.965 * 1000
@@ -17,10 +18,7 @@ _CARBON_TOLERANCE = 0.06
 _LEAST_FUEL_PER_EXHAUST = 0.004  # Below this the engine is motored, and the fuel meter reads its noise.
 
 _DELAY_S, _DELAY_EVERY_S, _LONGEST_LAG_S = 90, 3, 15
-_SPAN_S = _DELAY_S + 2 * _LONGEST_LAG_S
-# By lag and by second of a gas, the second of the demand that it is compared with, where there is one.
-_PARTNER = np.arange(_SPAN_S) - np.arange(2 * _LONGEST_LAG_S + 1)[:, None]
-_COMPARED = 1.0 * ((_PARTNER >= 0) & (_PARTNER < _DELAY_S))
+_SPAN_S = _DELAY_S + 2 * _LONGEST_LAG_S + 1  # the windows that one comparison takes
 _CO2_TOLERANCE_S, _DELAY_TOLERANCE_S = 1.5, 3.0  # A catalyst can truly hold the other gases back.
 _LEAST_CORRELATION, _LEAST_GAIN = 0.8, 0.2
 
@@ -81,44 +79,56 @@ class DelayCheck:
     """
 
     def __init__(self, plan: Plan, fields: set[str], flags: Flags) -> None:
-        self._flags, self._by_fuel = flags, "fuel_kg_per_s" in fields
+        self._flags = flags
         self._delays_s = {name: c.delay_s for name, c in plan.test.measured().items() if f"{name}_g" in fields}
-        self._masses = [f"{name}_g" for name in self._delays_s]
-        self._seconds = np.full((_SPAN_S + 1, 1 + len(self._masses)), np.nan)
+        self._second = 0
+        self._recent: Array = np.empty((1 + len(self._delays_s), 0))  # the demand, then each gas
 
     @staticmethod
     def applies(plan: Plan, fields: set[str]) -> bool:
         return "exhaust_kg_per_s" in fields and plan.test.test.sampling == "raw" and not plan.modal
 
-    def take(self, second: int, window: Window) -> None:
-        flow = window["exhaust_kg_per_s"]
-        per_flow = 1 / flow if flow > 0 else math.nan
-        demand = window["fuel_kg_per_s"] * per_flow if self._by_fuel else max(window["torque_nm"], 0.0)
-        count = len(self._seconds)
-        self._seconds[second % count] = [demand] + [window[name] * per_flow for name in self._masses]
-        if second >= count and second % _DELAY_EVERY_S == 0:
-            self._correlate(second, (second + 1) % count)
+    def take(self, columns: Columns) -> None:
+        flow = columns["exhaust_kg_per_s"]
+        new = np.array([columns.get("fuel_kg_per_s", flow), *(columns[f"{name}_g"] for name in self._delays_s)])
+        new /= np.where(flow > 0, flow, np.nan)
+        if "fuel_kg_per_s" not in columns:
+            new[0] = np.maximum(columns["torque_nm"], 0.0)
+        first, self._second = max(self._second, _SPAN_S), self._second + len(flow)
+        series = np.concatenate((self._recent, new), axis=1)
+        self._recent = series[:, -_SPAN_S:].copy()
+        if judged := range(first + -first % _DELAY_EVERY_S, self._second, _DELAY_EVERY_S):
+            self._correlate(judged, series[:, judged.start + 1 - _SPAN_S - self._second :])
 
-    def _correlate(self, second: int, oldest: int) -> None:
-        seconds = np.concatenate((self._seconds[oldest:], self._seconds[:oldest]))
-        changes = seconds[1:] - seconds[:-1]
+    def _correlate(self, judged: range, series: Array) -> None:
+        """`series` begins with the first window that the first of the seconds in `judged` looks back to."""
+        changes = series[:, 1:] - series[:, :-1]
         changes[np.isnan(changes)] = 0
-        demand, gases = changes[_LONGEST_LAG_S:-_LONGEST_LAG_S, 0].copy(), changes[:, 1:]
-        power, rising = demand @ demand, demand @ np.maximum(demand, 0)
+        # A view by series, second judged, lag, and second compared.
+        row, column = changes.strides
+        shape = len(changes), len(judged), 2 * _LONGEST_LAG_S + 1, _DELAY_S
+        lagged = np.ndarray(shape, float, changes, 0, (row, _DELAY_EVERY_S * column, column, column))
+        demand, gases = lagged[0, :, _LONGEST_LAG_S], lagged[1:]
+        power, rising = np.vecdot(demand, demand), np.vecdot(demand, np.maximum(demand, 0))
         # The engine must have moved briskly both ways: a lone step matches any other, and a ramp at any lag.
-        if not 0.2 * power < rising < 0.8 * power or power <= 2 * max((demand**2).max(), demand[3:] @ demand[:-3]):
-            return
-        scale = np.sqrt(_COMPARED @ gases**2 * power)
-        correlations = (demand.take(_PARTNER, mode="clip") * _COMPARED) @ gases / np.where(scale > 0, scale, np.inf)
-        for (name, delay_s), by_lag in zip(self._delays_s.items(), correlations.T.tolist(), strict=True):
-            peak = max(by_lag)
-            at = by_lag.index(peak)
-            if peak < _LEAST_CORRELATION or not 0 < at < 2 * _LONGEST_LAG_S:
-                continue
-            before, after = by_lag[at - 1], by_lag[at + 1]
-            lag_s = at - _LONGEST_LAG_S + (after - before) / (2 * (2 * peak - before - after))
-            cause = None
-            tolerance_s = _CO2_TOLERANCE_S if name == "co2" else _DELAY_TOLERANCE_S
-            if abs(lag_s) > tolerance_s and peak - by_lag[_LONGEST_LAG_S] > _LEAST_GAIN:
-                cause = f"{name} follows the engine by {delay_s + lag_s:.1f} s, but its delay_s is {delay_s:g}."
-            self._flags.judge(second, "delay", name, cause)
+        step_or_ramp = np.maximum((demand**2).max(axis=1), np.vecdot(demand[:, 3:], demand[:, :-3]))
+        brisk = (0.2 * power < rising) & (rising < 0.8 * power) & (power > 2 * step_or_ramp)
+        scale = np.sqrt(np.vecdot(gases, gases) * power[:, None])
+        correlations = np.vecdot(gases, demand[:, None]) / np.where(scale > 0, scale, np.inf)
+        best = correlations.argmax(axis=2)
+        clear = brisk & (correlations.max(axis=2) >= _LEAST_CORRELATION) & (best > 0) & (best < 2 * _LONGEST_LAG_S)
+        # A peak at no lag is news only while a warning stands.
+        news = (clear & (best != _LONGEST_LAG_S)).any(axis=1).tolist()
+        for gas, name in enumerate(self._delays_s):
+            if news[gas] or ("delay", name) in self._flags.standing:
+                for step in np.flatnonzero(clear[gas]).tolist():
+                    self._flags.judge(judged[step], "delay", name, self._fault(name, correlations[gas, step].tolist()))
+
+    def _fault(self, name: str, by_lag: list[float]) -> str | None:
+        at = by_lag.index(peak := max(by_lag))
+        before, after, delay_s = by_lag[at - 1], by_lag[at + 1], self._delays_s[name]
+        lag_s = at - _LONGEST_LAG_S + (after - before) / (2 * (2 * peak - before - after))
+        tolerance_s = _CO2_TOLERANCE_S if name == "co2" else _DELAY_TOLERANCE_S
+        if abs(lag_s) > tolerance_s and peak - by_lag[_LONGEST_LAG_S] > _LEAST_GAIN:
+            return f"{name} follows the engine by {delay_s + lag_s:.1f} s, but its delay_s is {delay_s:g}."
+        return None

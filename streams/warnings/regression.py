@@ -11,7 +11,7 @@ from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
 from dynostream.formulas.emission import power_kw
 from dynostream.plan import Plan
-from streams.warnings.flags import Flags
+from streams.warnings.flags import Columns, Flags
 
 _NAMES = ("speed", "torque", "power")
 _SHIFTS_S = np.arange(-20, 21) / 4
@@ -41,8 +41,8 @@ class RunningRegression:
         self._second = 0
         self._sums = np.zeros((6, 3, len(shifts_s)))  # n, x, y, xx, xy, yy; by regression; by shift
 
-    def take(self, speed_rpm: Array, torque_nm: Array) -> None:
-        """The next windows' means."""
+    def take(self, columns: Columns) -> None:
+        speed_rpm, torque_nm = columns["speed_rpm"], columns["torque_nm"]
         first, self._second = self._second, self._second + len(speed_rpm)
         sums = self._terms(np.arange(first, self._second), speed_rpm, torque_nm)
         # Carrying on from the last sums adds in one order, wherever the batches were cut.

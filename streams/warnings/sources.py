@@ -55,11 +55,15 @@ class SourceWatch:
         source.boot, source.sequence, source.newest_ns = frame.boot, frame.sequence, last_ns
         source.frame_ns = len(frame.time) // 8 * source.period_ns
         source.sent_ns += source.frame_ns
-        source.others_when_heard = {name: other.sent_ns for name, other in self._sources.items()}
         was_silent, source.silent = source.silent, False
-        live = [other for other in self._sources.values() if other.boot and not other.silent]
+        sent_ns, live, times_ns = {}, [], []
+        for other in self._sources.values():
+            sent_ns[other.name] = other.sent_ns
+            if other.boot and not other.silent:
+                live.append(other)
+                times_ns.append(other.newest_ns)
+        source.others_when_heard = sent_ns
         # Of two that disagree, the faster is believed.
-        times_ns = [other.newest_ns for other in live]
         now_ns = sorted(times_ns)[(len(live) - 1) // 2] if len(live) > 2 else times_ns[0]
         self.now_ns = now_ns = max(now_ns, self._start_ns)
         if last_ns < self._start_ns == now_ns or (self._end_ns is not None and now_ns > self._end_ns):

@@ -112,16 +112,16 @@ class RunningWork:
         seconds = np.arange(math.ceil(reference.time_s[-1]) + 1)
         self._due_kwh = np.interp(seconds, reference.time_s, done) * reference.work_kwh / (done[-1] or 1)
 
-    def _due(self, second: int) -> float:
-        return float(self._due_kwh[max(0, min(second, len(self._due_kwh) - 1))])
-
     def take(self, second: int, window: Window) -> None:
-        least_kwh, most_kwh = self._due(second - self._shift_s), self._due(second + self._shift_s)
+        due_kwh, last = self._due_kwh.item, len(self._due_kwh) - 1
+        if second < self._shift_s:
+            return
+        least_kwh, most_kwh = due_kwh(min(second - self._shift_s, last)), due_kwh(min(second + self._shift_s, last))
         if least_kwh < self._least_kwh:
             return
         (low, high), done_kwh, cause = WORK_WINDOW_PCT, window["total_work_kwh"], None
         if not low * least_kwh <= 100 * done_kwh <= high * most_kwh:
-            share = done_kwh / self._due(second)
+            share = done_kwh / due_kwh(min(second, last))
             cause = f"The work so far is {share:.0%} of the reference's; {low} to {high}% is valid."
         self._flags.judge(second, "work", "work", cause)
 

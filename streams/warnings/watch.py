@@ -28,7 +28,7 @@ class Watch:
         self._sources = SourceWatch(start, plan.test, end_ns, self._flags)
         self._coverage = Coverage(plan, plan.duration_s, self._flags) if plan.duration_s and not plan.modal else None
         self._rules: list[_Rule] | None = None
-        self._regression: RunningRegression | None = None
+        self._block_rules: list[RunningRegression | DelayCheck] = []  # These use numpy, which pays for many at once.
 
     def take_frame(self, frame: Frame, last_ns: int, last: Mapping[str, float], late: bool) -> None:
         """Before a frame that is `late`, all closed windows must have been taken."""
@@ -43,8 +43,9 @@ class Watch:
             if self._rules is None:
                 self._rules = self._rules_for(set(block.fields))
             rows, fields = block.rows, block.fields
-            if self._regression:
-                self._regression.take(rows[:, fields.index("speed_rpm")], rows[:, fields.index("torque_nm")])
+            columns = dict(zip(fields, rows.T, strict=True))
+            for block_rule in self._block_rules:
+                block_rule.take(columns)
             for second, row in enumerate(rows.tolist(), block.first_second):
                 window = dict(zip(fields, row, strict=True))
                 for rule in self._rules:
@@ -68,12 +69,12 @@ class Watch:
         if self._coverage:
             rules.append(self._coverage)
         if plan.reference and plan.reference.work_kwh and plan.cycle_rules and plan.has("speed", "torque"):
-            self._regression = RunningRegression(plan, plan.reference, plan.cycle_rules, flags)
+            self._block_rules.append(RunningRegression(plan, plan.reference, plan.cycle_rules, flags))
             rules.append(RunningWork(plan, plan.reference, flags))
             if CannotPass.applies(plan):
                 rules.append(CannotPass(plan, plan.reference, flags))
         if CarbonBalance.applies(plan, fields):
             rules.append(CarbonBalance(plan, flags))
         if DelayCheck.applies(plan, fields):
-            rules.append(DelayCheck(plan, fields, flags))
+            self._block_rules.append(DelayCheck(plan, fields, flags))
         return rules
