@@ -37,7 +37,7 @@ class Settings(msgspec.Struct, frozen=True):
     replication: Annotated[int, Meta(ge=1)] | None = None
     records: str = "records"
     abandon_after_h: Annotated[float, Meta(gt=0, le=8760)] = 72.0
-    metrics: str | None = None
+    metrics: str | int | None = None
     influx_url: str = "http://127.0.0.1:8086"
     influx_org: str = "dynostream"
     influx_bucket: str = "dynostream"
@@ -125,6 +125,9 @@ def load_settings(flags: Mapping[str, object], environment: Mapping[str, str], f
     if path:
         with located(path):
             values = schema.read_toml(path)
+            for name in _SECRETS:
+                if not isinstance(values.get(name, ""), str):  # The parser's own message would show it.
+                    raise InputError(f"{name}: expected text. Put it in quotes.")
             schema.parse(values, Settings)
     for given, label in ((_variables(environment), variable), (flags, _flag)):
         layer = {name: given[name] for name in Settings.__struct_fields__ if given.get(name) is not None}
