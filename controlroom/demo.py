@@ -29,7 +29,7 @@ _PRINT_EVERY_S = 10
 
 
 def _pipeline(
-    stack: ExitStack, settings: Settings, data_dir: Path | None
+    stack: ExitStack, settings: Settings, data_dir: Path | None, stop: Event
 ) -> tuple[Publisher, Callable[[], Iterator[Output]], Path]:
     if settings.kafka:
         from producers.publisher import KafkaPublisher
@@ -37,9 +37,14 @@ def _pipeline(
 
         if data_dir:
             raise InputError("--data-dir: with Kafka the workers keep the records. See `process --records`.")
-        publisher = KafkaPublisher(settings, settings.samples_topic, settings.results_topic)
+        publisher = KafkaPublisher(settings, settings.samples_topic, settings.results_topic, stop=stop)
         feed = stack.enter_context(following_results(settings))
-        return publisher, lambda: (output for _, output in feed.poll()), Path(settings.records)
+
+        def poll() -> Iterator[Output]:
+            feed.trouble()  # for the log and /health
+            return (output for _, output in feed.poll())
+
+        return publisher, poll, Path(settings.records)
     records = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dynostream-")))
     make_folder(records)
     embedded = EmbeddedPipeline(replace(settings, records=str(records)))
@@ -63,7 +68,7 @@ def run_demo(
             yield timed
 
     with ExitStack() as stack:
-        publisher, poll, records = _pipeline(stack, settings, data_dir)
+        publisher, poll, records = _pipeline(stack, settings, data_dir, stop)
         lab = Lab(records)
         address = stack.enter_context(serving(lab, LOOPBACK, port, token_for(LOOPBACK, settings)))
         route = f"through Kafka at {settings.kafka}" if settings.kafka else "in this process"

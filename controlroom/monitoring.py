@@ -1,10 +1,13 @@
-"""A service's /health and /metrics, served only where the `metrics` setting asks for them."""
+"""A service's log, and its /health and /metrics, served only where the `metrics` setting asks for them."""
 
 import logging
+import re
+import threading
+import time
+from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
 from typing import TYPE_CHECKING
 
 from dynostream import vitals
@@ -15,6 +18,44 @@ if TYPE_CHECKING:
     from prometheus_client import Metric
 
 log = logging.getLogger(__name__)
+
+
+_OWN = ("streams", "producers", "controlroom")
+_REPEAT_EVERY_S = 60
+
+
+class _FewRepeats(logging.Filter):
+    """Without their broker, the Kafka libraries say the same thing dozens of times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+        self._since = time.monotonic()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith(_OWN):
+            return True
+        if time.monotonic() > self._since + _REPEAT_EVERY_S:
+            self._said, self._since = set(), time.monotonic()
+        gist = re.sub(r"\d+", "", record.getMessage())
+        is_new = gist not in self._said
+        self._said.add(gist)
+        return is_new
+
+
+def _thread_failed(failure: threading.ExceptHookArgs) -> None:
+    """aiokafka lets a cancellation escape when it is stopped without its broker."""
+    if failure.exc_type is not CancelledError:
+        log.error("A thread has failed.", exc_info=failure.exc_value)
+
+
+def start_log() -> None:
+    threading.excepthook = _thread_failed
+    handler = logging.StreamHandler()
+    handler.addFilter(_FewRepeats())
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", handlers=[handler])
+    for package in _OWN:
+        logging.getLogger(package).setLevel(logging.INFO)
 
 
 class _Figures:
@@ -54,8 +95,8 @@ def monitored(settings: Settings) -> Iterator[None]:
     """Around a service's whole run. A stop that comes while the service waits for another is a clean one."""
     with ExitStack() as stack:
         if settings.metrics:
-            server = stack.enter_context(_server(settings.metrics))
-            Thread(target=server.serve_forever, name="metrics", daemon=True).start()
+            server = stack.enter_context(_server(str(settings.metrics)))
+            threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
             stack.callback(server.shutdown)
         try:
             yield

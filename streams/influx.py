@@ -1,6 +1,7 @@
 """The InfluxDB bucket: making it, writing to it and asking it."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -46,7 +47,8 @@ class Bucket:
                 raise ServiceError(f"{cause}. Check the names, or run `dynostream provision`.") from None
             raise Unavailable(cause) from None
         except (HTTPError, OSError) as error:
-            raise Unavailable(f"{place} does not answer: {getattr(error, 'reason', error)}") from None
+            cause = re.sub(r"<.* at 0x\w+>: ", "", str(getattr(error, "reason", error)))
+            raise Unavailable(f"{place} does not answer: {cause}") from None
 
     def provision(self) -> str:
         """Makes the bucket unless it exists. It keeps points for ever, so that old tests can be replayed."""

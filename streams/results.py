@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
 
+from dynostream import vitals
 from dynostream.errors import InputError, ServiceError
 from dynostream.settings import Settings
 from streams.outputs import Output, decode_output
@@ -29,7 +30,7 @@ def results_consumer(settings: Settings, group: str, commits: bool = False) -> I
         "session.timeout.ms": 6000,
         "heartbeat.interval.ms": 1000,
     }
-    consumer = Consumer({**config, "logger": log})
+    consumer = Consumer({**config, "logger": logging.getLogger("librdkafka")})
     try:
         yield consumer
     except KafkaException as error:
@@ -88,9 +89,10 @@ class ResultsFeed:
             except KafkaException:
                 self._answered = False
             self._asked = time.monotonic()
-        if not self._answered:
-            return f"Kafka at {self._settings.brokers} does not answer."
-        return "Catching up with earlier results." if self._backlog_ends else None
+        away = None if self._answered else f"Kafka at {self._settings.brokers} does not answer."
+        if vitals.report("kafka", away):
+            log.warning("%s", away or "Kafka answers again.")
+        return away or ("Catching up with earlier results." if self._backlog_ends else None)
 
 
 @contextmanager

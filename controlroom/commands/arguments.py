@@ -25,6 +25,7 @@ Speed = Annotated[float, Option(callback=_finite, help="Times real time; 0 is as
 SettingsFile = Annotated[Path | None, Option("--settings", help="The settings file. [default: dynostream.toml]")]
 Kafka = Annotated[str | None, Option(help="Kafka brokers, as HOST:PORT,...")]
 TopicPrefix = Annotated[str | None, Option(help="Begins the names of topics and consumer groups.")]
+Metrics = Annotated[str | None, Option(help="Serve /health and /metrics on this PORT or HOST:PORT.")]
 InfluxUrl = Annotated[str | None, Option(help="InfluxDB's address.")]
 InfluxOrg = Annotated[str | None, Option(help="The InfluxDB organisation.")]
 InfluxBucket = Annotated[str | None, Option(help="The InfluxDB bucket.")]

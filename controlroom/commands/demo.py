@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from controlroom.commands.arguments import SettingsFile, Speed, TopicPrefix, settings_of
+from controlroom.commands.arguments import Metrics, SettingsFile, Speed, TopicPrefix, settings_of
 from controlroom.commands.services import start_service
+from controlroom.monitoring import monitored
 
 
 def demo(
@@ -23,9 +24,12 @@ def demo(
     ] = False,
     kafka: Annotated[str | None, Option(help="Send the fleet to these brokers, where a worker must run.")] = None,
     topic_prefix: TopicPrefix = None,
+    metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Run a simulated fleet through the pipeline, and serve the console. Without Kafka it all runs in this process."""
     from controlroom.demo import run_demo
 
-    run_demo(settings_of(context), cells, speed, data_dir, port, exit_when_done, start_service())
+    settings, stop = settings_of(context), start_service()
+    with monitored(settings):
+        run_demo(settings, cells, speed, data_dir, port, exit_when_done, stop)

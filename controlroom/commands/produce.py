@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from controlroom.commands.arguments import Kafka, SettingsFile, TopicPrefix, settings_of
+from controlroom.commands.arguments import Kafka, Metrics, SettingsFile, TopicPrefix, settings_of
 from controlroom.commands.services import start_service
 from controlroom.monitoring import monitored
 from dynostream.errors import InputError, located
@@ -24,6 +24,7 @@ def produce(
     check: Annotated[bool, Option("--check", help="Read each channel once, print it, and send nothing.")] = False,
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
+    metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Read a cell's instruments and publish their samples, through a spool on disk."""
@@ -33,6 +34,7 @@ def produce(
     if check:
         raise typer.Exit(_check(cell))
     settings, loaded = settings_of(context), load_cell(cell)
+    settings.kafka_client()  # Bad settings end it now. A broker that is away or refuses it does not.
     with located(cell):
         producer = Producer(loaded, settings, start_service())
     with monitored(settings):

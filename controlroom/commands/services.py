@@ -1,6 +1,5 @@
 """The commands that set up and run the services."""
 
-import logging
 import signal
 from collections.abc import Iterable
 from threading import Event
@@ -15,11 +14,12 @@ from controlroom.commands.arguments import (
     InfluxTokenFile,
     InfluxUrl,
     Kafka,
+    Metrics,
     SettingsFile,
     TopicPrefix,
     settings_of,
 )
-from controlroom.monitoring import monitored
+from controlroom.monitoring import monitored, start_log
 from dynostream.errors import InputError
 from dynostream.settings import Settings
 
@@ -28,9 +28,7 @@ Records = Annotated[str | None, Option(help="The folder of test records, shared 
 
 def start_service() -> Event:
     """Sets up a service's log, and returns the event that SIGINT and SIGTERM set."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=logging.WARNING)
-    for package in ("streams", "producers", "controlroom"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    start_log()
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
@@ -42,6 +40,7 @@ def process(
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
     records: Records = None,
+    metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Run a worker: samples in; windows, results and test records out."""
@@ -62,6 +61,7 @@ def sink(
     influx_org: InfluxOrg = None,
     influx_bucket: InfluxBucket = None,
     influx_token_file: InfluxTokenFile = None,
+    metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Write windows, warnings, results and the pipeline's health to InfluxDB."""
@@ -83,6 +83,7 @@ def console(
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
     records: Records = None,
+    metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
     """Serve the web console: the fleet, each cell, finished tests and QA."""

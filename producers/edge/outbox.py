@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import time
 
+from dynostream import vitals
 from dynostream.messages import Frame, Input, encode
 from producers.edge.spool import Spool, Spooled
 
@@ -41,6 +42,7 @@ class Outbox:
             if full and not self._losing:
                 log.error("The spool is full: samples of the running test are being LOST, and will show as a gap.")
             self._losing = full
+            vitals.report("spool", "The spool is full: samples are being lost." if full else None)
             if full:
                 self.lost_samples += len(message.time_ns)
                 return False
@@ -59,10 +61,12 @@ class Outbox:
             if not self._failing:
                 log.error("The spool cannot be written: %s. Samples wait in memory; free some disk space.", error)
             self._failing = True
+            vitals.report("disk", f"The spool cannot be written: {error}.")
             return False
         if self._failing:
             log.info("The spool can be written again.")
         self._failing = False
+        vitals.report("disk", None)
         self._warn()
         return True
 

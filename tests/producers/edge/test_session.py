@@ -5,7 +5,7 @@ import tomllib
 import pytest
 from pytest import approx
 
-from dynostream import InputError
+from dynostream import InputError, vitals
 from producers.edge.cellfile import load_cell, read_test_tables
 from producers.edge.clock import Clock
 from producers.edge.producer import TriggerWatch
@@ -202,7 +202,7 @@ def test_a_spool_warns_early_stays_bounded_and_keeps_what_it_has(tmp_path, caplo
     rig.run(1500)
     rig.session.stop()
     rig.run(6)
-    assert "LOST" in caplog.text
+    assert "LOST" in caplog.text and "spool is full" in str(vitals.troubles())
     assert rig.spool.used_bytes() < 0.21e6
     (gap,) = rig.worked()["t1"].gaps
     assert gap.start_s > 500 and gap.end_s == 1500
@@ -213,11 +213,11 @@ def test_samples_wait_in_memory_while_the_disk_is_full(rig, caplog):
     pages = rig.spool._db.execute("PRAGMA page_count").fetchone()[0]
     rig.spool._db.execute(f"PRAGMA max_page_count = {pages}")
     rig.run(200)
-    assert "database or disk is full" in caplog.text
+    assert "database or disk is full" in caplog.text and "cannot be written" in str(vitals.troubles())
     rig.spool._db.execute("PRAGMA max_page_count = 100000")
     rig.session.stop()
     rig.run(6)
-    assert is_whole(rig.worked()["t1"], 200)
+    assert is_whole(rig.worked()["t1"], 200) and "cannot be written" not in str(vitals.troubles())
 
 
 def test_a_trigger_starts_on_a_rise_that_it_saw_and_stops_only_its_own_test(tmp_path):
