@@ -21,7 +21,7 @@ test: lint cases ## Run every check, with real Kafka and InfluxDB
 	$(VENV)/bin/pytest
 
 faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for each seed
-	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s tests/faults/test_suite.py
+	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s --show-capture=no tests/faults/test_suite.py
 
 outage: $(VENV)/tools ## Stop a real Kafka for 60 s and kill the cell's producer meanwhile
 	OUTAGE_S=60 $(VENV)/bin/pytest -s tests/producers/edge/test_cell.py -k outage

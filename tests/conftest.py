@@ -17,6 +17,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Brokers that live for a few minutes gain nothing from the optimising compiler, which takes a core to itself.
+os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+# So that a run that is ended still stops the servers that it started.
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+
 _NO_SERVICES = pytest.StashKey[str]()
 _STARTED = pytest.StashKey[Services]()
 _NO_BROWSER = pytest.StashKey[bool]()

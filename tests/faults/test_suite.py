@@ -9,7 +9,7 @@ import pytest
 
 from deploy.services import Services
 from tests.faults.disk import small_disk
-from tests.faults.traffic import CELLS, Traffic
+from tests.faults.traffic import CELLS, LongTest, Traffic
 from tests.faults.trial import TRAFFIC_PER_FAULT_S, Trial, compare
 from tests.lab.cases import ROOT
 from tests.lab.stack import Stack
@@ -27,10 +27,7 @@ def seeds():
 @pytest.fixture(scope="module")
 def three_brokers(tmp_path_factory):
     services = Services(tmp_path_factory.mktemp("services"), brokers=3)
-    with pytest.MonkeyPatch.context() as patch:
-        # Brokers that are killed every minute gain nothing from the optimising compiler.
-        patch.setenv("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
-        yield services
+    yield services
     services.stop(how=signal.SIGKILL)
 
 
@@ -55,6 +52,18 @@ if seeds():
     def test_every_fault_leaves_all_as_in_an_undisturbed_run(three_brokers, tmp_path, seed):
         three_brokers.start()
         assert max(survive(three_brokers, tmp_path, seed, ALL, 60).takeovers_s) <= TAKEOVER_S
+
+    @pytest.mark.skipif(1 not in seeds(), reason="it goes with seed 1")
+    def test_live_data_is_back_soon_after_a_workers_death_ten_hours_into_a_test(three_brokers, tmp_path):
+        three_brokers.start()
+        traffic = LongTest(hours=10)
+        with closing(Stack(three_brokers.variables(), tmp_path)) as stack:
+            assert stack.run("provision").returncode == 0
+            trial = Trial(stack, three_brokers, None, Random(0), traffic, None)
+            trial.run([Trial.worker_killed] * 3)
+            windows, _ = compare(stack, traffic, tmp_path)
+        print(f"Ten hours in: {windows} windows identical; takeovers in {[round(s, 1) for s in trial.takeovers_s]} s.")
+        assert windows == 36_300 and max(trial.takeovers_s) <= TAKEOVER_S
 
 else:
 

@@ -5,12 +5,15 @@ import threading
 import time
 from operator import itemgetter
 
+import numpy as np
+
+from dynostream import Recording, Samples, parse_test
 from dynostream.messages import Entry, Frame, encode
 from producers.publisher import KafkaPublisher
 from producers.replay import Replay
 from producers.simulator.cell import simulate
 from producers.simulator.fleet import ENGINES
-from tests.lab.cases import SECOND
+from tests.lab.cases import SECOND, tables
 from tests.lab.logs import T0
 
 CELLS = [f"cell-{number:02}" for number in range(1, 21)]
@@ -65,6 +68,8 @@ def with_repeats(random, log):
 class Traffic:
     """The same samples three times: `tidy`, `disordered`, and that with repeats, which is `sent`."""
 
+    watched, backlog_s = PUNCTUAL, 0
+
     def __init__(self, random, length_s, cells=CELLS):
         tidy = [tidy_log(random, cell, length_s) for cell in cells]
         mixed = [disordered(random, log, cell not in PUNCTUAL) for cell, log in zip(cells, tidy, strict=True)]
@@ -74,14 +79,34 @@ class Traffic:
         self.moved, self.repeats = sum(moved for _, moved in mixed), len(self.sent) - len(self.tidy)
 
 
+class LongTest:
+    """One cell's WHTC over and over, as one free run. Its first `hours` are there at once, and five minutes follow."""
+
+    watched = CELLS[:1]
+
+    def __init__(self, hours):
+        simulated, self.backlog_s = simulate(CELLS[0], "long", ENGINES[0], 1), 3600 * hours
+        sources, rounds = {}, 2 * hours + 1
+        for name, samples in simulated.recording.sources.items():
+            once = samples.between(0, 1800 * SECOND - 1)
+            time_ns = np.concatenate([once.time_ns + number * 1800 * SECOND for number in range(rounds)])
+            columns = {channel: np.tile(values, rounds) for channel, values in once.columns.items()}
+            sources[name] = Samples(time_ns, samples.period_ns, columns)
+        free = tables(simulated.test.tables(), test={"cycle": "free", "duration_s": self.backlog_s + 300})
+        del free["limits"]
+        self.sent = list(Replay.of(parse_test(free), Recording(sources)).messages(T0, [simulated.entry]))
+        self.tidy = self.disordered = [message for _, message in self.sent]
+
+
 class Feeder(threading.Thread):
     """Sends in real time, up to `allowed_s`, so that a slow fault leaves traffic for the faults after it."""
 
-    def __init__(self, settings, log):
+    def __init__(self, settings, log, backlog_s):
         super().__init__(daemon=True)
         self._log, self._topic, self.stopping = log, settings.samples_topic, threading.Event()
         self._publisher = KafkaPublisher(settings, self._topic)
-        self.reached_s, self.allowed_s, self.hurry = 0.0, 0.0, False
+        self.reached_s, self.allowed_s, self.hurry = backlog_s, backlog_s, False
+        self.backlog = sum(due_ns <= T0 + backlog_s * SECOND for due_ns, _ in log)
 
     def run(self):
         for due_ns, message in self._log:

@@ -1,17 +1,21 @@
 """One seed of the fault suite: a running pipeline, the faults, and the comparison with an undisturbed run."""
 
+import json
 import math
+import re
 import signal
 import threading
 import time
 from pathlib import Path
+
+from aiokafka.partitioner import DefaultPartitioner
 
 from dynostream.messages import Start
 from streams.outputs import Finished, Windows
 from streams.records import Record
 from streams.results import following_results
 from tests.faults.disk import filled
-from tests.faults.traffic import PUNCTUAL, Feeder
+from tests.faults.traffic import Feeder
 from tests.lab.cases import SECOND
 from tests.lab.logs import Bench, warnings_of, windows_of
 
@@ -46,13 +50,15 @@ class Trial:
         self.faults, self.takeovers_s = [], []
 
     def run(self, faults):
-        self.feeder, self.listener = Feeder(self.stack.settings, self.traffic.sent), Listener(self.stack.settings)
+        self.feeder = Feeder(self.stack.settings, self.traffic.sent, self.traffic.backlog_s)
+        self.listener = Listener(self.stack.settings)
         self.feeder.start(), self.listener.start()
         try:
             self.sink = self.stack.spawn("sink")
             self._join(2)
             self.until(lambda: "Writing" in self.sink.log.read_text())
-            for fault in self.random.sample(faults, len(faults)):
+            self.until(lambda: self.stack.committed() >= self.feeder.backlog)
+            for fault in self._shuffled(faults):
                 self.feeder.allowed_s = self.feeder.reached_s + TRAFFIC_PER_FAULT_S
                 time.sleep(self.random.uniform(0.5, 3))
                 print(f"{time.strftime('%X')} {fault.__name__}", flush=True)
@@ -66,6 +72,12 @@ class Trial:
             self.listener.join()
             if self.influx_due:
                 self.services.start_influx()
+
+    def _shuffled(self, faults):
+        """InfluxDB goes down in the first half, so that its minute passes while other faults happen."""
+        while Trial.influx_is_down in (order := self.random.sample(faults, len(faults)))[len(faults) // 2 :]:
+            pass
+        return order
 
     def until(self, condition):
         def watched():
@@ -93,17 +105,27 @@ class Trial:
         back = {}
 
         def all_back():
+            assert self.feeder.is_alive(), "the traffic ran out before the faults did"
             self.feeder.allowed_s = max(self.feeder.allowed_s, self.feeder.reached_s + 1)
-            for cell in PUNCTUAL:
+            for cell in self.traffic.watched:
                 if self.listener.news.get(cell, 0) > since + 1:
                     back.setdefault(cell, self.listener.news[cell])
-            return len(back) == len(PUNCTUAL)
+            return len(back) == len(self.traffic.watched)
 
         self.until(all_back)
         return max(back.values()) - since
 
     def _take_worker(self):
-        return self.workers.pop(self.random.randrange(len(self.workers)))
+        """The one that has a watched cell."""
+        partitions = list(range(self.stack.settings.partitions))
+        wanted = DefaultPartitioner()(self.random.choice(self.traffic.watched).encode(), partitions, partitions)
+
+        def owners():
+            held = (re.findall(r"Working on partitions (.*)\.", worker.log.read_text())[-1] for worker in self.workers)
+            found = [number for number, text in enumerate(held) if wanted in json.loads(text)]
+            return len(found) == 1 and found
+
+        return self.workers.pop(*self.until(owners))
 
     def worker_killed(self):
         self._until_live(time.monotonic())
@@ -178,7 +200,8 @@ def compare(stack, traffic, folder):
 
     The undisturbed runs have no repeats. Late frames may change windows, but no final result.
     """
-    tidy, undisturbed = Bench(folder / "tidy").feed(traffic.tidy), Bench(folder / "same").feed(traffic.disordered)
+    tidy = Bench(folder / "tidy").feed(traffic.tidy)
+    undisturbed = tidy if traffic.disordered is traffic.tidy else Bench(folder / "same").feed(traffic.disordered)
     windows, finals, outputs = windows_of(undisturbed.outputs), finals_of(tidy.outputs), stack.outputs()
     starts = [message for message in traffic.tidy if isinstance(message, Start)]
     assert len(finals) >= len(starts) and all(final.result for final in finals.values())
@@ -186,6 +209,7 @@ def compare(stack, traffic, folder):
     assert not _differing(windows_of(outputs), windows), "windows differ"
     assert not _differing(warnings_of(outputs), warnings_of(undisturbed.outputs)), "warnings differ"
     assert not stack.dead_letters()
+    assert not any(re.search("checkpoint .* is passed over", process.log.read_text()) for process in stack.processes)
     for start in starts:
         kept, expected = (Record.of(Path(place), start) for place in (stack.settings.records, folder / "tidy"))
         assert kept.sample_hashes() == expected.sample_hashes(), f"the samples of {kept.folder} differ"

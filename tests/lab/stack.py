@@ -1,5 +1,6 @@
 """One test's own topics, bucket, records and processes on the real services."""
 
+import re
 import subprocess
 import sys
 import time
@@ -7,22 +8,25 @@ import uuid
 from contextlib import suppress
 
 import urllib3
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, TopicPartition
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient
 from influxdb_client import InfluxDBClient
 
+from dynostream.errors import ServiceError
 from dynostream.messages import encode
 from dynostream.settings import load_settings
 from producers.publisher import KafkaPublisher
 from streams.outputs import decode_dead_letter, decode_output
 from streams.results import fetch, results_consumer
+from streams.topics import Topics
 from tests.lab.cases import dynostream, environment
 
 
 class Stack:
-    def __init__(self, services, folder, disk=None):
+    def __init__(self, services, folder, disk=None, own_broker=False):
+        """The topics on an `own_broker` are left to end with it."""
         name = f"test-{uuid.uuid4().hex[:10]}"
-        self.folder = folder
+        self.folder, self._own_broker = folder, own_broker
         self.variables = services | {
             "DYNOSTREAM_TOPIC_PREFIX": name,
             "DYNOSTREAM_INFLUX_BUCKET": name,
@@ -31,6 +35,7 @@ class Stack:
         }
         self.settings = load_settings({}, self.variables, None)
         self.admin = AdminClient(self.settings.kafka_client() | {"log_level": 0})
+        self._topics = Topics(self.settings)
         self.influx = InfluxDBClient(self.settings.influx_url, self.settings.token(), org=self.settings.influx_org)
         self.processes = []
 
@@ -41,14 +46,20 @@ class Stack:
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [sys.executable, "-m", module, *map(str, arguments)],
+                [sys.executable, "-X", "faulthandler", "-m", module, *map(str, arguments)],
                 env=environment(**(self.variables | variables)),
                 cwd=self.folder,
                 stdout=output,
                 stderr=output,
+                start_new_session=True,  # A frozen one would get SIGHUP when the shell behind the tests ends.
             )
         process.log = log
         self.processes.append(process)
+        return process
+
+    def spawn_until(self, words, *arguments, **variables):
+        process = self.spawn(*arguments, **variables)
+        self.until(lambda: words in process.log.read_text())
         return process
 
     def until(self, condition, timeout_s=90):
@@ -59,6 +70,10 @@ class Stack:
                 raise AssertionError(f"still waiting after {timeout_s} s{logs}")
             time.sleep(0.2)
         return found
+
+    def get(self, console, path):
+        (address,) = self.until(lambda: re.findall(r"The console is at (\S+)", console.log.read_text()))
+        return urllib3.request("GET", address + path).data.decode()
 
     def publish(self, messages, topic=None):
         topic = topic or self.settings.samples_topic
@@ -85,10 +100,11 @@ class Stack:
 
     def committed(self):
         """How many messages the workers have committed, over all partitions."""
-        group = f"{self.settings.topic_prefix}-workers"
-        with suppress(KafkaException):
-            answer = self.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result()
-            return sum(max(0, place.offset) for place in answer.topic_partitions)
+        settings = self.settings
+        with suppress(ServiceError):
+            partitions = self._topics.partitions(settings.samples_topic)
+            progress = self._topics.progress(f"{settings.topic_prefix}-workers", settings.samples_topic, partitions)
+            return sum(committed for committed, _ in progress.values())
         return 0
 
     def query(self, influxql):
@@ -113,8 +129,9 @@ class Stack:
             process.wait()
         settings = self.settings
         topics = [settings.samples_topic, settings.results_topic, settings.dead_letters_topic]
-        for deleted in self.admin.delete_topics(topics).values():
-            deleted.exception()
+        if not self._own_broker:
+            for deleted in self.admin.delete_topics(topics).values():
+                deleted.exception()
         buckets = self.influx.buckets_api()
         for bucket in list(buckets.find_buckets_iter()):
             if bucket.name == settings.influx_bucket:
