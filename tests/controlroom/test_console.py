@@ -73,6 +73,14 @@ def test_a_figure_is_shown_against_its_limit_and_a_failure_with_its_reason(conso
     expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5")
 
 
+def test_a_void_tests_report_passes_no_pollutant(console, visitor):
+    begun = begin("cell-01", limits={"own": {"nox": 5}})  # It is below its limit only for what is missing.
+    console.feed([begun, *frames(begun, range(20)), *frames(begun, range(20, 40), math.nan), stop(begun)])
+    page = visitor.open(f"{console.address}/tests/cell-01/{begun.run}")
+    expect(page.locator("#limits td").nth(5)).to_have_text("void")
+    expect(page.locator("#limits .gauge")).to_have_count(0)
+
+
 def test_mass_is_shown_until_there_is_work_to_divide_it_by(console, visitor):
     """At a quarter of its rated power, the engine needs 20 s for the work of 5 s at full power."""
     begun = begin("cell-01", limits={"own": {"nox": 5}}, rating={"rated_power_kw": 4 * POWER_KW})
