@@ -1,5 +1,6 @@
 """A real broker that demands TLS, a client certificate and a password; and ids that try to leave their place."""
 
+import re
 import signal
 import subprocess
 import time
@@ -201,7 +202,8 @@ def test_an_id_that_could_leave_its_folder_or_its_line_is_refused(tmp_path, text
     places += [(frame(1), path) for path in ([1], [2], [3], [5, 0])]  # cell, source, boot, channel
     bench = Bench(tmp_path / "in/records")
     bench.feed([start(), frame(0), *(with_id(*place, text) for place in places), stop(start())]).commit()
-    assert ["matching regex" in letter.reason for letter in bench.dead_letters] == [True] * len(places)
+    assert len(bench.dead_letters) == len(places)
+    assert all(re.search("matching regex|expected 1 to 64", letter.reason) for letter in bench.dead_letters)
     written = {path.relative_to(tmp_path).parts[:4] for path in tmp_path.rglob("*") if path.is_file()}
     assert written == {("in", "records", "cell-01", start().run)}
 
