@@ -23,6 +23,7 @@ from dynostream.errors import Interrupted, ServiceError
 from dynostream.messages import Publisher, encode
 from dynostream.settings import Settings
 from streams.disk import make_folder
+from streams.inbox import Inbox
 from streams.lag import LagWatch
 from streams.partition import Logged, Partition
 from streams.topics import Topics
@@ -73,6 +74,7 @@ class _Worker:
         self._generation = -1
         self._partitions: dict[TP, Partition] = {}
         self._uncommitted: set[TP] = set()
+        self._inbox: Inbox[TP] = Inbox()
         self._busy = asyncio.Lock()
         self._failure: BaseException | None = None
         self._swept = time.monotonic()
@@ -87,7 +89,7 @@ class _Worker:
             datadir=Path(settings.records, ".faust"),  # Stays empty. The working folder may be read-only.
             env_prefix="DYNOSTREAM_FAUST_",  # or a stray BROKER_URL would override the settings
             loop=asyncio.get_running_loop(),
-            stream_buffer_maxsize=1,  # A worker that falls behind fetches larger batches, which cost less.
+            stream_buffer_maxsize=1,
             stream_recovery_delay=0.0,
             stream_wait_empty=False,
             table_standby_replicas=0,
@@ -102,7 +104,7 @@ class _Worker:
 
     async def run(self) -> BaseException | None:
         """Until it is told to stop, or Faust gives up. Returns the reason that Faust gave."""
-        starting = asyncio.create_task(self._app.start())
+        starting, working = asyncio.create_task(self._app.start()), asyncio.create_task(self._work())
         try:
             with self._lag:
                 stopping = False
@@ -114,6 +116,7 @@ class _Worker:
                     await self._stop_abandoned_tests()
         finally:
             starting.cancel()
+            working.cancel()
             with suppress(TimeoutError):  # Leaving the group takes a broker.
                 await asyncio.wait_for(self._app.stop(), 10)
         if self._failure:
@@ -122,22 +125,32 @@ class _Worker:
 
     async def _agent(self, batches: AsyncIterable[tuple[TP, list[Logged]]]) -> None:
         async for place, batch in batches:
-            async with self._busy:
-                if self._stopping.is_set() or self._failure:
-                    continue
-                try:
+            self._forget_earlier_generations()
+            self._inbox.put(place, batch)
+            await self._inbox.until_there_is_room()
+
+    async def _work(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                await self._inbox.until_filled()
+                async with self._busy:
                     self._forget_earlier_generations()
-                    if partition := await self._partition_at(place, batch[0].offset):
-                        await asyncio.to_thread(partition.process, batch)
-                        self._uncommitted.add(place)
-                except Exception as error:
-                    # Faust would restart the agent and go on, past the batch.
-                    self._failure = error
+                    if (taken := self._inbox.take()) and taken[0] in self._app.consumer.assignment():
+                        await self._process(*taken)
+        except Exception as error:
+            self._failure = error
+
+    async def _process(self, place: TP, batch: list[Logged]) -> None:
+        if partition := await self._partition_at(place, batch[0].offset):
+            await asyncio.to_thread(partition.process, batch)
+            if self._partitions.get(place) is partition:
+                self._uncommitted.add(place)
 
     def _forget_earlier_generations(self) -> None:
         """Another worker may have had a partition meanwhile, and a commit of old state would go backwards."""
         if self._generation != self._app.consumer_generation_id:
             self._generation, self._partitions, self._uncommitted = self._app.consumer_generation_id, {}, set()
+            self._inbox.clear()  # Faust fetches again from the committed offsets.
 
     async def _partition_at(self, place: TP, offset: int) -> Partition | None:
         """The state from which to go on at `offset`, or None after going back for messages that were skipped."""
@@ -145,7 +158,10 @@ class _Worker:
         reached = partition.next_offset if partition else None
         if reached is not None and offset <= reached:
             return partition
+        generation = self._generation
         committed, oldest = await self._resume_point(place)
+        if generation != self._generation:
+            return None
         due = max(committed or 0, reached or 0)
         # An earlier offset was fetched before another worker moved on, removing journals as it went.
         if offset > max(due, oldest) or offset < due:
@@ -180,12 +196,12 @@ class _Worker:
     async def _commit(self) -> None:
         async with self._busy:
             self._forget_earlier_generations()
-            due = {place: self._partitions[place] for place in self._uncommitted}
+            generation, due = self._generation, {place: self._partitions[place] for place in self._uncommitted}
             if self._failure or not due:
                 return
             for partition in due.values():
                 await asyncio.to_thread(partition.make_durable)
-            if self._app.rebalancing or self._generation != self._app.consumer_generation_id:
+            if self._app.rebalancing or generation != self._app.consumer_generation_id:
                 return
             offsets = {TopicPartition(*place): partition.next_offset for place, partition in due.items()}
             # Faust's own commit ends the app at any failure, and reports success for a partition that it has lost.
@@ -230,8 +246,10 @@ class _Worker:
             await asyncio.to_thread(sweep)
 
     async def _assigned(self, app: object, assigned: set[TP], **_: object) -> None:
-        # Faust's fixed 1.5 s would let a fetch for quiet partitions hold up the busy ones.
-        self._app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = 200  # type: ignore[attr-defined]
+        # Faust has no setting for these. With its own, a live worker makes a fetch for each message, and one for
+        # quiet partitions holds up the others for 1.5 s.
+        fetcher = self._app.consumer._thread._ensure_consumer()._fetcher  # type: ignore[attr-defined]
+        fetcher._fetch_min_bytes, fetcher._fetch_max_wait_ms = 500_000, 100
         self._lag.partitions = sorted(place.partition for place in assigned)
         log.info("Working on partitions %s.", self._lag.partitions)
 
