@@ -20,6 +20,12 @@ _PLOTTED_S = 2000
 _MOST_CLEARED = 50
 # An engine that has only idled has done next to no work, and its g/kWh would be a large number without meaning.
 _LEAST_WORK_S_AT_FULL_POWER = 5
+_APPLIED_AFTERWARDS = {
+    "cold_start": "the cold run",
+    "regeneration": "regeneration",
+    "fuel_ratios": "fuel ratios",
+    "deterioration": "deterioration",
+}
 
 
 @dataclass
@@ -83,6 +89,13 @@ class Run:
         ranks = {kind: rank for rank, kind in enumerate(KINDS)}
         found = (warning for warning in self.warnings.values() if warning.cleared_ns is None and not self.ended)
         return sorted(found, key=lambda warning: (ranks.get(warning.kind, len(ranks)), warning.raised_ns))
+
+    @property
+    def still_to_come(self) -> list[str]:
+        """What the final figure has and the running one lacks, apart from the drift correction."""
+        tables = self.started.test if self.started else {}
+        named = [word for table, word in _APPLIED_AFTERWARDS.items() if table in tables]
+        return ["weighting", *named] if "mode" in self.latest else named
 
     @property
     def pollutants(self) -> list[str]:

@@ -297,6 +297,14 @@ def test_a_visitor_of_the_demo_reads_why_one_cell_is_void_and_another_fails(tmp_
     assert demo.returncode == 0
 
 
+def test_a_running_figure_names_the_factor_that_it_lacks(console, visitor):
+    aged, plain = begin("cell-01", deterioration={"factors": {"nox": 1.5}}), begin("cell-02")
+    console.feed([aged, plain, *frames(aged, range(10)), *frames(plain, range(10))])
+    page = visitor.open(console.address)
+    expect(page.locator("#tile-cell-01")).to_contain_text("provisional, before deterioration")
+    expect(page.locator("#tile-cell-02 .emissions small").first).to_have_text("g/kWh, provisional")
+
+
 def test_a_port_that_is_taken_is_named(console, tmp_path):
     done = dynostream("demo", "--exit", "--port", console.port, cwd=tmp_path)
     assert (done.returncode, f"cannot listen on 127.0.0.1, port {console.port}" in done.stderr) == (1, True)
