@@ -20,6 +20,7 @@ MEASURES = {
     "evaluate": offline.measure,
     "wire": sizes.wire,
 }
+_OUTCOMES = {True: "met", False: "**missed**", None: ""}
 
 
 def main(names: list[str]) -> None:
@@ -35,7 +36,7 @@ def main(names: list[str]) -> None:
         try:
             for name in names or MEASURES:
                 for *texts, met in MEASURES[name](services):
-                    print("|", " | ".join(map(str, texts)), "| met |" if met else "| **missed** |", flush=True)
+                    print("|", " | ".join([*map(str, texts), _OUTCOMES[met]]), "|", flush=True)
         finally:
             services.stop()
     print(f"\nThis took {(time.monotonic() - began) / 60:.0f} minutes.")

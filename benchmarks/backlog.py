@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from confluent_kafka import TopicPartition
 
-from benchmarks.rig import PEER_PYTHON, PEERS, Rig, Row, cpu_s, require_equal, rig_on
+from benchmarks.rig import PEER_PYTHON, PEERS, Rig, Row, bytes_in, cpu_s, require_equal, rig_on
 from benchmarks.workload import START_NS, TEST_S, TOTALS, cell_name, delays_s, json_samples, merged, whtc
 from deploy.services import Services
 from streams.outputs import Finished, Windows, decode_output
@@ -24,6 +24,7 @@ def measure(services: Services) -> Iterator[Row]:
     with rig_on(services) as rig:
         messages, one = _workers(rig, 1)
         totals = _our_totals(rig)
+        record_mb = bytes_in(rig.folder.glob("records/cell-*/**/*")) / CELLS / 1e6
         broker, topic = rig.settings.brokers, rig.settings.samples_topic
         idle_s = subprocess.check_output([sys.executable, PEERS / "idle_agent.py", broker, topic, str(messages)])
     with rig_on(services) as rig:
@@ -34,6 +35,7 @@ def measure(services: Services) -> Iterator[Row]:
     yield Row(name, f"{one:,.0f}", f"Quix Streams {quix:,.0f}: {one / quix:.1f} times", "10 times", one >= 10 * quix)
     yield Row(name, f"{one:,.0f}", f"an idle Faust agent {idle:,.0f}: {one / idle:.2f} times", "as fast", one >= idle)
     yield Row("The same with two workers", f"{two:,.0f}", f"{two / one:.0%} of one's", "90%", two >= 0.9 * one)
+    yield Row("A WHTC's record", f"{record_mb:.2f} MB")
 
 
 def _workers(rig: Rig, count: int) -> tuple[int, float]:

@@ -1,13 +1,14 @@
 """Cells that send in real time: how many a worker holds, and how soon a window can be read."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from statistics import fmean
 from threading import Event, Thread
 
 import numpy as np
+from psutil import Process
 
 from benchmarks.rig import Rig, Row, cpu_s, rig_on
 from benchmarks.workload import MESSAGES_PER_S, START_NS, TEST_S, Sent, cell_name, delays_s, merged, whtc
@@ -43,6 +44,12 @@ def _sending(rig: Rig, messages: Iterable[Sent], shift_ns: int) -> Iterator[None
         raise SystemExit("This machine cannot send the cells' samples in real time.")
 
 
+def _core_share(process: Process) -> Callable[[], float]:
+    """Gives the share of a core that the process has used since."""
+    began_s, began_cpu_s = time.monotonic(), cpu_s(process)
+    return lambda: (cpu_s(process) - began_cpu_s) / (time.monotonic() - began_s)
+
+
 def _steady_cell(number: int) -> Iterator[Sent]:
     """As in a fleet that has run for long, one cell in six ends its test and starts another within five minutes."""
     into_s = TEST_S - _SETTLING_S - HELD_S * number / CELLS if number % 6 == 0 else _WARM_S + number / CELLS
@@ -60,28 +67,31 @@ def capacity(services: Services) -> Iterator[Row]:
                 break
         rig.publisher.flush()
         rig.until(lambda: not rig.waiting())
-        rig.start("sink", "Writing")
+        sink = rig.start("sink", "Writing")
         rig.until(lambda: not rig.waiting("sink"))
         with _sending(rig, messages, time.time_ns() - START_NS):
             time.sleep(_SETTLING_S)
-            began_s, began_cpu_s, lags_s = time.monotonic(), cpu_s(worker), []
+            worker_share, sink_share = _core_share(worker), _core_share(sink)
+            began_s, lags_s = time.monotonic(), []
             while time.monotonic() < began_s + HELD_S:
                 lags_s.append(rig.waiting() / (CELLS * MESSAGES_PER_S))
                 time.sleep(1)
-            share = (cpu_s(worker) - began_cpu_s) / (time.monotonic() - began_s)
+            share, sinks = worker_share(), sink_share()
+            sink_behind = rig.waiting("sink")
             per_cell_mb = (worker.memory_info().rss - idle_bytes) / CELLS / 1e6
         ended = len(list(rig.folder.glob("records/cell-*/*/result.json")))
     first_s, last_s = fmean(lags_s[: len(lags_s) // 5]), fmean(lags_s[-len(lags_s) // 5 :])
     beside = f"uncommitted: {first_s:.1f} s in the first minute, {last_s:.1f} s in the last; {ended} tests ended"
     steady = last_s < first_s + 1 and max(lags_s) < 15
     yield Row("Cells held live for 5 minutes", f"{CELLS:,} on {share:.0%} of a core", beside, "1,000", steady)
+    yield Row("The sink meanwhile", f"{sinks:.0%} of a core", f"{sink_behind:,} messages uncommitted at the end")
     name = "Worker's resident memory per cell"
     yield Row(name, f"{per_cell_mb:.2f} MB", f"above {idle_bytes / 1e6:.0f} MB when idle", "1 MB", per_cell_mb < 1)
 
 
 def latency(services: Services) -> Iterator[Row]:
     with rig_on(services) as rig:
-        rig.start_worker()
+        worker = rig.start_worker()
         rig.start("sink", "Writing")
         now_ns = time.time_ns() // SECOND_NS * SECOND_NS
         starts_ns = [now_ns - _WARM_S * SECOND_NS - n * SECOND_NS // LATENCY_CELLS for n in range(LATENCY_CELLS)]
@@ -92,7 +102,8 @@ def latency(services: Services) -> Iterator[Row]:
         waits_s: list[float] = []
         with _sending(rig, merged(whtc(number, at_ns) for number, at_ns in enumerate(starts_ns)), shift_ns=0):
             time.sleep(_SETTLING_S)
-            end_s = time.time() + _LATENCY_S
+            end_s, worker_share = time.time() + _LATENCY_S, _core_share(worker)
+            before = rig.stored_bytes(rig.settings.results_topic)
             while time.time() < end_s:
                 rows, read_s = rig.bucket.rows(query), time.time()
                 for tags, (_, newest) in rows:
@@ -100,8 +111,10 @@ def latency(services: Services) -> Iterator[Row]:
                     waits_s += [read_s - needed_s[cell] - second for second in range(seen.get(cell, past), past)]
                     seen[cell] = past
                 time.sleep(0.03)
+            share, results = worker_share(), rig.stored_bytes(rig.settings.results_topic) - before
     if len(waits_s) < 0.95 * LATENCY_CELLS * _LATENCY_S:
         raise SystemExit(f"Only {len(waits_s)} windows reached InfluxDB.")
     median_s, p99_s = np.percentile(waits_s, (50, 99))
     name = f"Last needed sample to InfluxDB at {LATENCY_CELLS} cells, p99"
     yield Row(name, f"{p99_s:.2f} s", f"median {median_s:.2f} s; a frame lasts 1 s", "2 s", bool(p99_s < 2))
+    yield Row("The worker meanwhile", f"{share:.0%} of a core", f"{results / len(waits_s):,.0f} bytes for each window")

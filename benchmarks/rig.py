@@ -28,9 +28,9 @@ COMMAND = Path(sys.executable).with_name("dynostream")
 class Row(NamedTuple):
     measure: str
     ours: str
-    beside: str
-    target: str
-    met: bool
+    beside: str = ""
+    target: str = ""
+    met: bool | None = None
 
 
 def require_equal(ours: Mapping[str, float], theirs: Mapping[str, float], peer: str) -> None:
@@ -43,6 +43,10 @@ def require_equal(ours: Mapping[str, float], theirs: Mapping[str, float], peer: 
 def cpu_s(process: psutil.Process) -> float:
     times = process.cpu_times()
     return float(times.user + times.system)
+
+
+def bytes_in(paths: Iterable[Path]) -> int:
+    return sum(path.stat().st_size for path in paths if path.is_file())
 
 
 class Rig:
@@ -83,6 +87,10 @@ class Rig:
             count += 1
         self.publisher.flush()
         return count
+
+    def stored_bytes(self, topic: str) -> int:
+        """A broker stores batches as they were sent."""
+        return bytes_in(self.folder.parent.glob(f"kafka-data/{topic}-*/*.log"))
 
     def waiting(self, stage: str = "workers") -> int:
         """The messages that the workers, or the sink, have not committed."""

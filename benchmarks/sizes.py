@@ -1,10 +1,9 @@
-"""Bytes: on the wire, on disk, and in a worker's state as a test goes on."""
+"""Bytes: on the wire, and in a worker's state as a test goes on."""
 
 import gc
 import tracemalloc
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -17,17 +16,13 @@ from streams.partition import Logged, Partition
 _WIRE_S = 300
 
 
-def _bytes_in(paths: Iterable[Path]) -> int:
-    return sum(path.stat().st_size for path in paths if path.is_file())
-
-
 def wire(services: Services) -> Iterator[Row]:
     def per_second(messages: Iterable[Sent]) -> float:
-        """A broker stores batches as they were sent. Each message is a batch, as when it is sent once it is due."""
+        """Each message is a batch of its own, as when it is sent once it is due."""
         with rig_on(services, partitions=1) as rig:
             for message in takewhile(lambda message: message[0] < START_NS + _WIRE_S * SECOND_NS, messages):
                 rig.publish([message])
-            return _bytes_in(services.folder.glob(f"kafka-data/{rig.settings.samples_topic}-0/*.log")) / _WIRE_S
+            return rig.stored_bytes(rig.settings.samples_topic) / _WIRE_S
 
     ours, theirs = per_second(whtc(0, START_NS)), per_second(json_samples(0, START_NS))
     beside = f"a JSON message per sample {theirs:,.0f}: {ours / theirs:.0%}"
