@@ -21,23 +21,30 @@ def cycle(
     full_load: Annotated[Path | None, Option(help="The full-load curve: speed in rpm, then torque in Nm.")] = None,
     idle: Annotated[float | None, Option(help="The idle speed in rpm.")] = None,
     schedule: Annotated[Path | None, Option(help="For etc and custom: seconds, speed in %, torque in % or m.")] = None,
-    engine: Annotated[Path | None, Option(help="A test file, for its [engine] and [methods] tables.")] = None,
-    regulation: Annotated[str | None, Option(help="[default: the newest that has the cycle]")] = None,
+    engine: Annotated[Path | None, Option(help="A test file, for all that the flags do not give.")] = None,
+    regulation: Annotated[
+        str | None, Option(help="As in test.regulation. [default: the test file's, else the newest that has the cycle]")
+    ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="Write here, not to standard output.")] = None,
 ) -> None:
-    """Write a cycle's reference speeds and torques for an engine, as CSV."""
+    """Write an engine's reference cycle as CSV."""
     tables: dict[str, object] = {}
     if engine:
         with located(engine):
             tables = with_curves(read_toml(engine), engine.parent)
-    found = {key: table if isinstance(table := tables.get(key), dict) else {} for key in ("engine", "methods")}
+    names = ("test", "engine", "methods", "limits")  # An R96 category can move the 100 % and intermediate speeds.
+    found = {key: table if isinstance(table := tables.get(key), dict) else {} for key in names}
+    regulation = regulation or regulation_of(name, str(found["test"].get("regulation", "")))
+    keys = ("averaging_s", "schedule") if found["test"].get("cycle") == name else ()
     flags = {"full_load": full_load and str(full_load), "idle_rpm": idle}
-    test = {"id": "cycle", "cell": "any", "regulation": regulation or regulation_of(name), "cycle": name}
+    test = {"id": "cycle", "cell": "any", "regulation": regulation, "cycle": name}
+    test |= {key: found["test"][key] for key in keys if key in found["test"]}
     asked = {
         "test": test | {"sampling": "raw"} | ({"schedule": str(schedule)} if schedule else {}),
         "engine": {"ignition": "compression"} | found["engine"] | {key: value for key, value in flags.items() if value},
         "fuel": {"name": "diesel"},
         "methods": found["methods"],
+        "limits": found["limits"] if regulation == "r96" else {},
     }
     fitted = fitted_cycle(parse_test(with_curves(asked, Path())))
     if fitted is None or (isinstance(fitted, ModalCycle) and fitted.lacks):

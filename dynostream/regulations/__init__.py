@@ -22,10 +22,12 @@ _REGULATIONS: Mapping[str, tuple[Callable[[TestFile], Plan], Callable[[Plan], No
 _CYCLES = {**r49.CYCLES, "r96": r96.CYCLES, "2002-88": tuple(small_engines.CYCLES)}
 
 
-def regulation_of(cycle: str) -> str:
-    """The newest regulation that has the cycle."""
-    for name in ("r49-07", "r49-05", "r96", "2002-88"):
-        if cycle in _CYCLES[name]:
+def regulation_of(cycle: str, preferred: str) -> str:
+    """The preferred regulation if it has the cycle, else the newest that does. An unknown one stays, to be refused."""
+    if preferred and preferred not in _REGULATIONS:
+        return preferred
+    for name in (preferred, "r49-07", "r49-05", "r96", "2002-88"):
+        if cycle in _CYCLES.get(name, ()):
             return name
     known = dict.fromkeys(name for cycles in _CYCLES.values() for name in cycles)
     raise InputError(f"{cycle!r} is not a known cycle. {suggestion(cycle, known)}")

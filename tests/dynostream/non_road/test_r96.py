@@ -315,6 +315,22 @@ def test_the_cycle_command_writes_modes_and_names_what_it_lacks(tmp_path):
     assert (refused.returncode, "--schedule" in refused.stderr) == (2, True)
 
 
+def test_the_cycle_command_gives_the_targets_by_which_its_test_file_is_judged(tmp_path):
+    def first_row(cycle, test, more=""):
+        engine = "ignition = 'compression'\nidle_rpm = 600\nfull_load = [[600, 1000], [2000, 1000], [2100, 0]]"
+        (tmp_path / "t.toml").write_text(f"[test]\n{test}\n[engine]\n{engine}\nrated_speed_rpm = 1800\n{more}")
+        done = dynostream("cycle", cycle, "--engine", "t.toml", cwd=tmp_path)
+        return done.stderr if done.returncode else done.stdout.splitlines()[1]
+
+    c1 = "regulation = 'r96'\ncycle = 'c1'\naveraging_s = 90"
+    assert first_row("c1", c1, "[limits]\ncategory = 'NRE-v-5'") == f"1,{MTS:.3f},1000.000,90,0.15"
+    assert first_row("g3", "regulation = '2002-88'", "[methods]\ng3_weights = '90/10'") == "1,1800.000,1000.000,180,0.9"
+    assert first_row("g3", "regulation = 'r49-07'") == "1,1800.000,1000.000,60,0.85"
+    own = "regulation = 'r96'\ncycle = 'custom'\nschedule = [[0, 100, 50], [1, 0, 0], [2, 0, 0]]"
+    assert first_row("custom", own) == f"0,{MTS:.3f},500.000"
+    assert "'2002/88' is not supported" in first_row("g3", "regulation = '2002/88'")
+
+
 def test_a_logged_mode_is_averaged_over_its_last_minute_or_the_time_given():
     test = cycle_test("r96", "g3", engine=RATED, channels={"mode": column("1"), "nox": column("ppm", "wet")})
     log = samples(range(400), mode=np.repeat([1, 2], 200), speed=2000, torque=1000, nox=np.tile(np.arange(200), 2))
