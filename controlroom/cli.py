@@ -1,6 +1,7 @@
 """The `dynostream` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -31,6 +32,23 @@ app.command()(services.provision)
 app.command()(upkeep.verify)
 app.command()(upkeep.refill)
 app.command()(upkeep.dead_letters)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"dynostream {version('dynostream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

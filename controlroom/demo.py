@@ -85,7 +85,7 @@ def run_demo(
                 heard = time.monotonic()
             if out.is_terminal:
                 live.update(fleet_table(lab), refresh=True)
-            elif time.monotonic() > printed + _PRINT_EVERY_S:
+            elif time.monotonic() > printed + _PRINT_EVERY_S and not (once and begun <= _ended(lab)):
                 out.print(fleet_table(lab), "")
                 printed = time.monotonic()
 

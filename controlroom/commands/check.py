@@ -26,7 +26,7 @@ def check(
     topic_prefix: TopicPrefix = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Judge instrument checks: linearity, converter, quench, leak and others."""
+    """Judge instrument checks, such as linearity or a leak."""
     with located(file):
         instruments = schema.parse(schema.read_toml(file), Instruments)
         checks = judged(instruments)

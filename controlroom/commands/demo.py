@@ -27,7 +27,10 @@ def demo(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Run a simulated fleet through the pipeline, and serve the console. Without Kafka it all runs in this process."""
+    """Run a simulated fleet, and serve the console.
+
+    Without Kafka it all runs in this process.
+    """
     from controlroom.demo import run_demo
 
     settings, stop = settings_of(context), start_service()

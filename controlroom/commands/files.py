@@ -36,7 +36,7 @@ def init(
 
 
 def inspect(file: Annotated[Path, Argument(help="CSV, xlsx, Parquet, MDF4 or TDMS.")]) -> None:
-    """Show a data file's columns, units, rate and gaps, and draft its [channels] table."""
+    """Show what a data file holds, and draft its [channels]."""
     from controlroom.terminal import console, figure, table
     from dynostream.files.draft import draft_channels
     from dynostream.files.survey import survey

@@ -15,7 +15,7 @@ from dynostream.errors import InputError, located
 
 CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
 
-test = typer.Typer(help="Control the tests of a cell whose producer runs on this machine.", no_args_is_help=True)
+test = typer.Typer(help="Control a cell's tests, on its producer's machine.", no_args_is_help=True)
 
 
 def produce(
@@ -27,7 +27,7 @@ def produce(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Read a cell's instruments and publish their samples, through a spool on disk."""
+    """Read a cell's instruments, and spool the samples to Kafka."""
     from producers.edge.cellfile import load_cell
     from producers.edge.producer import Producer
 
@@ -73,7 +73,7 @@ def _ask(
 @test.command()
 def start(
     cell: CellPath,
-    file: Annotated[Path | None, Argument(metavar="[TEST]", help="A test file, to add to the cell's tables.")] = None,
+    file: Annotated[Path | None, Argument(metavar="TEST", help="A test file, to add to the cell's tables.")] = None,
     test_id: Annotated[str | None, Option("--id", help="The test's id, in place of test.id.")] = None,
 ) -> None:
     """Start a test now."""
@@ -133,5 +133,5 @@ def abort(cell: CellPath, reason: Annotated[str | None, Option(help="Goes into t
 
 @test.command()
 def status(cell: CellPath) -> None:
-    """Show the running test, the spool, and any trouble with Kafka or a device."""
+    """Show the running test, the spool, and any trouble."""
     _ask(cell, "status")

@@ -43,7 +43,7 @@ def process(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Run a worker: samples in; windows, results and test records out."""
+    """Run a worker: samples in; windows, results and records out."""
     from producers.publisher import KafkaPublisher
     from streams.worker import run_worker
 
@@ -64,7 +64,7 @@ def sink(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write windows, warnings, results and the pipeline's health to InfluxDB."""
+    """Write windows, warnings, results and health to InfluxDB."""
     from producers.publisher import KafkaPublisher
     from streams.sink import run_sink
 
@@ -86,7 +86,7 @@ def console(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Serve the web console: the fleet, each cell, finished tests and QA."""
+    """Serve the web console: fleet, cells, finished tests and QA."""
     from controlroom.web.service import run_console
 
     settings, stop = settings_of(context), start_service()
@@ -109,7 +109,10 @@ def provision(
     grafana_influx_url: Annotated[str | None, Option(help="InfluxDB's address as Grafana reaches it.")] = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Create the Kafka topics, the InfluxDB bucket, and Grafana's dashboards and alerts. Safe to run twice."""
+    """Set up Kafka, InfluxDB and Grafana.
+
+    Creates the topics, the bucket, the dashboards and the alerts. Safe to run twice.
+    """
     from streams.influx import Bucket
     from streams.topics import Topics
 

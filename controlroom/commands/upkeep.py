@@ -42,7 +42,7 @@ def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -
 
 
 def verify(folders: Folders) -> None:
-    """Check test records byte by byte, and recompute their results from the raw samples."""
+    """Check records byte by byte, and recompute their results."""
     from streams import verification
 
     _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}")
@@ -57,7 +57,10 @@ def refill(
     influx_token_file: InfluxTokenFile = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write the windows and results of test records to InfluxDB again. Safe to run twice."""
+    """Write records' windows and results to InfluxDB again.
+
+    Safe to run twice.
+    """
     from controlroom.refill import outputs_of
     from streams.influx import Bucket, Refused
     from streams.points import lines
@@ -81,7 +84,7 @@ def refill(
 def dead_letters(
     context: typer.Context, kafka: Kafka = None, topic_prefix: TopicPrefix = None, settings_file: SettingsFile = None
 ) -> None:
-    """List the messages that could not be used, oldest first, each with its place and the reason."""
+    """List the messages that could not be used, and why."""
     from streams.dead_letters import dead_letters_in
 
     count = 0

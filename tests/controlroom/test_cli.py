@@ -1,11 +1,25 @@
 import json
+import tomllib
+from threading import Event
 
 import pytest
 
+from controlroom import demo
 from deploy.services import free_ports
+from dynostream.settings import Settings
 from tests.lab.cases import NOX_G_PER_S, ROOT, dynostream, write_case
 
 LOG = "t,NOx\n0,500\n1,500\n"
+
+
+def test_the_version_is_the_projects():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert dynostream("--version").stdout == f"dynostream {version}\n"
+
+
+@pytest.mark.parametrize("group", [[], ["test"]])
+def test_the_list_of_commands_cuts_no_summary_short(group):
+    assert "..." not in dynostream(*group, "--help", COLUMNS="80").stdout.split("Commands:")[1]
 
 
 def test_json_has_the_fixed_names(tmp_path):
@@ -68,6 +82,12 @@ def test_the_demo_leaves_records_that_evaluate_to_their_results(tmp_path):
         stored = (record / "result.json").read_text()
         assert dynostream("evaluate", record, "--json").stdout == stored
         assert f"{json.loads(stored)['work_kwh']:.2f}" in done.stdout
+
+
+def test_a_piped_demo_prints_its_results_once(monkeypatch, capsys):
+    monkeypatch.setattr(demo, "_PRINT_EVERY_S", -1)
+    demo.run_demo(Settings(), cells=1, speed=0, data_dir=None, port=0, once=True, stop=Event())
+    assert capsys.readouterr().out.count(" pass ") == 1
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*/test.toml")), ids=lambda path: path.parent.name)
