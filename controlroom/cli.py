@@ -1,37 +1,39 @@
 """The `dynostream` command."""
 
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from controlroom.commands import check, cycle, demo, evaluate, files, produce, replay, services, upkeep
 from dynostream.errors import InputError, ServiceError
 
-app = typer.Typer(
-    help="Live exhaust-emission results for engine test cells.\n\n"
-    "A service setting comes from its flag, else from its DYNOSTREAM_* variable, else from the settings file.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.command()(demo.demo)
-app.command()(evaluate.evaluate)
-app.command()(cycle.cycle)
-app.command()(check.check)
-app.command()(files.inspect)
-app.command()(files.init)
-app.command()(replay.replay)
-app.command()(produce.produce)
-app.add_typer(produce.test, name="test")
-app.command()(services.process)
-app.command()(services.sink)
-app.command()(services.console)
-app.command()(services.provision)
-app.command()(upkeep.verify)
-app.command()(upkeep.refill)
-app.command()(upkeep.dead_letters)
+# Each command, and its module in controlroom.commands.
+_COMMANDS = {
+    "demo": "demo", "evaluate": "evaluate", "cycle": "cycle", "check": "check", "inspect": "files", "init": "files",
+    "replay": "replay", "produce": "produce", "test": "produce", "process": "services", "sink": "services",
+    "console": "services", "provision": "services", "verify": "upkeep", "refill": "upkeep", "dead-letters": "upkeep",
+}  # fmt: skip
+
+
+def application(asked: str = "") -> typer.Typer:
+    """With the command that is `asked` for alone, if there is such a one, so that it starts sooner."""
+    app = typer.Typer(
+        help="Live exhaust-emission results for engine test cells.\n\n"
+        "A service setting comes from its flag, else from its DYNOSTREAM_* variable, else from the settings file.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in [asked] if asked in _COMMANDS else _COMMANDS:
+        command = getattr(import_module(f"controlroom.commands.{_COMMANDS[name]}"), name.replace("-", "_"))
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -42,7 +44,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
@@ -53,7 +54,7 @@ def _options(
 
 def main() -> None:
     try:
-        app(prog_name="dynostream")
+        application(*sys.argv[1:2])(prog_name="dynostream")
     except InputError as error:
         print(f"dynostream: {error}", file=sys.stderr)
         sys.exit(2)

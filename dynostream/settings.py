@@ -11,7 +11,7 @@ from msgspec import Meta
 from dynostream import schema
 from dynostream.errors import InputError, located
 from dynostream.files.text import read_text
-from dynostream.testfile import Id
+from dynostream.schema import Id
 
 _USUAL_FILE = Path("dynostream.toml")
 _SECRETS = ("kafka_password", "influx_token", "grafana_token", "console_token")

@@ -12,10 +12,7 @@ from dynostream.errors import InputError, located, suggestion
 from dynostream.instruments.standing import judged
 from dynostream.instruments.tables import Instruments
 from dynostream.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
-from dynostream.schema import Id as Id
-from dynostream.schema import Percent
-from dynostream.schema import Positive as Positive
-from dynostream.schema import Table as Table
+from dynostream.schema import Id, Percent, Positive, Table
 from dynostream.verdict_tables import Deterioration, FuelRatios, Limits, ModeTimes, OtherTest, Regeneration, Validation
 
 MAIN_SOURCE = "main"

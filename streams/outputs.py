@@ -6,7 +6,7 @@ import numpy as np
 from dynostream.arrays import Array
 from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with
 from dynostream.result import InstrumentCheck, Result
-from dynostream.testfile import Id
+from dynostream.schema import Id
 
 USUAL_QUIET_S = 30.0
 

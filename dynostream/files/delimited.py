@@ -52,10 +52,13 @@ def _read_plain(
     codes = any(isinstance(code, str) for channel in channels.values() for code in channel.invalid)
     if codes or body.translate(None, f"0123456789+-eE \n{sign}{delimiter}".encode()):
         raise ValueError("there may be text among the numbers")
-    numbers = np.loadtxt(io.BytesIO(body.replace(sign.encode(), b".")), delimiter=delimiter, ndmin=2)
-    if numbers.shape[1] <= max(positions.values()) or not np.isfinite(numbers).all():
+    lines = body.replace(sign.encode(), b".").rstrip(b"\n").split(b"\n")
+    if len({line.count(delimiter.encode()) for line in lines}) > 1:
+        raise ValueError("the rows differ in width")
+    numbers = np.loadtxt(lines, delimiter=delimiter, usecols=list(positions.values()), ndmin=2)
+    if not np.isfinite(numbers).all():
         raise ValueError("a value is missing")
-    columns = {name: numbers[:, position] for name, position in positions.items()}
+    columns = dict(zip(positions, numbers.T, strict=True))
     return in_time_order(numbered_times(columns.pop("time"), channels["time"].unit, dates), columns)
 
 

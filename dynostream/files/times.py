@@ -49,7 +49,7 @@ def numbered_times(numbers: Array, unit: str, dates: Dates) -> Timeline:
         return local_timeline(time_ns, dates.zone) if dated else Timeline(time_ns, "clock")
     time_ns = in_nanoseconds(numbers, unit)
     if TIME.unit_named(unit) == TIME.units["s"] and len(numbers) > 1:
-        step, span = np.median(np.diff(numbers)), np.ptp(numbers)
+        step, span = np.sort(np.diff(numbers))[len(numbers) // 2 - 1], np.ptp(numbers)
         if 0 < step < 9e-4 and span <= 7:
             raise InputError(
                 f"the times rise by {step:.3g} a row and by {span:.3g} in all, as a spreadsheet's days do. "

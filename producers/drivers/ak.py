@@ -12,7 +12,7 @@ import serial
 from msgspec import Meta
 
 from dynostream.errors import InputError
-from dynostream.testfile import Table
+from dynostream.schema import Table
 from producers.drivers import Missing, Sample, Setup, parsed
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from msgspec import Meta
 from dynostream.errors import InputError, located, suggestion
 from dynostream.files.names import check_unit
 from dynostream.files.text import read_text
-from dynostream.testfile import Table
+from dynostream.schema import Table
 from producers.drivers import Missing, Sample, Setup, parsed, place_of
 
 _ANY_SOURCE = 0xFE  # J1939's null address, which DBC files give to a message that any unit may send

@@ -17,7 +17,8 @@ from dynostream.files.dates import time_of_day_ns
 from dynostream.files.delimited import USUAL_DECIMAL, find_delimiter, split_rows
 from dynostream.files.numbers import decimal_sign, read_numbers
 from dynostream.files.table import cell_at, check_units, find_header, positions_in
-from dynostream.testfile import Channel, Column, Table
+from dynostream.schema import Table
+from dynostream.testfile import Channel, Column
 from producers.drivers import Missing, Sample, Setup, parsed
 from producers.drivers.growing_file import Follower, Growing
 

@@ -11,7 +11,7 @@ from msgspec import Meta
 from pymodbus.client import ModbusTcpClient
 
 from dynostream.errors import InputError
-from dynostream.testfile import Table
+from dynostream.schema import Table
 from producers.drivers import Missing, Sample, Setup, parsed, place_of
 
 _FORMATS = {

@@ -13,7 +13,8 @@ from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located, suggestion
 from dynostream.loading import standing_alone
 from dynostream.regulations import plan_test
-from dynostream.testfile import Id, Table, TestFile, parse_test
+from dynostream.schema import Id, Table
+from dynostream.testfile import TestFile, parse_test
 from producers.drivers import Setup
 
 TRIGGER = "trigger"

@@ -8,7 +8,7 @@ import pytest
 import typer.main
 import yaml
 
-from controlroom.cli import app
+from controlroom.cli import application
 from dynostream.settings import Settings, load_settings, variable
 from tests.lab.cases import ROOT
 
@@ -27,7 +27,7 @@ def test_it_follows_the_compose_schema():
 @pytest.mark.parametrize("service", OURS.values(), ids=OURS)
 def test_the_product_accepts_each_command_and_variable(service):
     name, *arguments = service["command"]
-    typer.main.get_command(app).commands[name].make_context(name, arguments)
+    typer.main.get_command(application()).commands[name].make_context(name, arguments)
     assert set(service["environment"]) <= set(map(variable, Settings.__struct_fields__))
     settings = load_settings({}, service["environment"], None)
     assert f"INTERNAL://{settings.kafka}" in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]

@@ -38,6 +38,13 @@ def write_messages_and_record(folder):
         (folder / f"messages/{topic}.msgpack").write_bytes(msgspec.msgpack.encode(messages))
 
 
+def write_journal(folder):
+    """Of a worker that was stopped 30 messages into the samples."""
+    Bench(folder / "open").feed(
+        msgspec.msgpack.decode((folder / "messages/samples.msgpack").read_bytes())[:30]
+    ).commit()
+
+
 def write_spool(folder):
     """Of a producer that was stopped 10 s into a test, with nothing sent."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -48,6 +55,9 @@ def write_spool(folder):
 
 if __name__ == "__main__":
     made = Path(__file__).parent / "formats" / sys.argv[1]
+    if made.exists():
+        sys.exit(f"{made} exists, and the samples of a format are never made again.")
     made.mkdir()
     write_messages_and_record(made)
+    write_journal(made)
     write_spool(made)

@@ -18,7 +18,7 @@ from streams.points import lines
 from streams.records import RECORD_FORMAT
 from streams.verification import records_under, verify
 from tests.lab.cases import NOX_G_PER_S
-from tests.lab.logs import Bench
+from tests.lab.logs import Bench, logged
 from tests.producers.edge.test_session import Rig
 
 FORMATS = Path(__file__).parent / "formats"
@@ -80,3 +80,13 @@ def test_a_stored_spool_is_sent_and_its_open_test_goes_on(folder, tmp_path):
     shutil.copy(folder / "spool.sqlite", rig.cell.spool)
     rig.wait(20), rig.restart(), rig.run(10), rig.session.stop(), rig.run(10)
     assert rig.worked()["t1"].pollutants["nox"].mass_g == approx(20 * NOX_G_PER_S)
+
+
+@each_format
+def test_a_test_that_was_open_goes_on_from_its_stored_journal(folder, tmp_path):
+    bench = Bench(shutil.copytree(folder / "open", tmp_path / "records"))
+    bench.partition.process(logged(stored(folder, "samples"))[30:])
+    (kept,) = records_under(folder / "kept")
+    assert not bench.dead_letters
+    assert bench.finished[0].result.readings == kept.finished(1).result.readings
+    assert bench.finished[0].result.work_kwh == approx(kept.finished(1).result.work_kwh, rel=1e-9)
