@@ -5,44 +5,75 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import median
+from typing import NamedTuple
 
 from confluent_kafka import TopicPartition
 
 from benchmarks.rig import PEER_PYTHON, PEERS, Rig, Row, bytes_in, cpu_s, require_equal, rig_on
-from benchmarks.workload import START_NS, TEST_S, TOTALS, cell_name, delays_s, json_samples, merged, whtc
+from benchmarks.workload import (
+    MESSAGES_PER_S,
+    START_NS,
+    TEST_S,
+    TOTALS,
+    cell_name,
+    delays_s,
+    json_samples,
+    merged,
+    whtc,
+)
 from deploy.services import Services
 from streams.outputs import Finished, Windows, decode_output
 from streams.results import fetch, results_consumer
 
-CELLS, QUIX_CELLS = 100, 8
+CELLS, QUIX_CELLS = 100, 4
+_IDLE_S = 500  # of each cell, for the idle agent
+_ROUNDS = 3
 _COMPARED_S = TEST_S - 10  # The peer has no end of test that would close its last windows.
 
 Totals = dict[str, float]
 
 
+class _Round(NamedTuple):
+    one: float
+    two: float
+    idle: float
+    quix: float
+    record_mb: float
+
+
 def measure(services: Services) -> Iterator[Row]:
-    with rig_on(services) as rig:
-        messages, one = _workers(rig, 1)
-        totals = _our_totals(rig)
-        record_mb = bytes_in(rig.folder.glob("records/cell-*/**/*")) / CELLS / 1e6
-        broker, topic = rig.settings.brokers, rig.settings.samples_topic
-        idle_s = subprocess.check_output([sys.executable, PEERS / "idle_agent.py", broker, topic, str(messages)])
-    with rig_on(services) as rig:
-        two = _workers(rig, 2)[1]
-    with rig_on(services, partitions=1) as rig:
-        quix = _quix(rig, totals)
-    idle, name = CELLS * TEST_S / float(idle_s), "Backlog, cell-seconds per CPU-second"
-    yield Row(name, f"{one:,.0f}", f"Quix Streams {quix:,.0f}: {one / quix:.1f} times", "10 times", one >= 10 * quix)
-    yield Row(name, f"{one:,.0f}", f"an idle Faust agent {idle:,.0f}: {one / idle:.2f} times", "as fast", one >= idle)
-    yield Row("The same with two workers", f"{two:,.0f}", f"{two / one:.0%} of one's", "90%", two >= 0.9 * one)
-    yield Row("A WHTC's record", f"{record_mb:.2f} MB")
+    """A shared machine's speed drifts, so the four take turns, and each ratio is of one round."""
+    rounds = [_round(services) for _ in range(_ROUNDS)]
+    middle = _Round(*(median(figures) for figures in zip(*rounds, strict=True)))
+
+    def row(name: str, ours: float, beside: str, ratios: list[float], target: float) -> Row:
+        spread = f"{median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})"
+        return Row(name, f"{ours:,.0f}", f"{beside}: {spread}", f"{target:g} times", median(ratios) >= target)
+
+    name = "Backlog, cell-seconds per CPU-second"
+    yield row(name, middle.one, f"Quix Streams {middle.quix:,.0f}", [r.one / r.quix for r in rounds], 10)
+    yield row("The same", middle.one, f"an idle Faust agent {middle.idle:,.0f}", [r.one / r.idle for r in rounds], 1)
+    yield row("The same with two workers", middle.two, "one worker", [r.two / r.one for r in rounds], 0.9)
+    yield Row("A WHTC's record", f"{middle.record_mb:.2f} MB")
 
 
-def _workers(rig: Rig, count: int) -> tuple[int, float]:
-    messages = rig.publish(merged(whtc(number, START_NS) for number in range(CELLS)))
+def _round(services: Services) -> _Round:
+    with rig_on(services) as rig:
+        two = _workers(rig, 2)
+    with rig_on(services) as rig, rig_on(services, partitions=1) as peer_rig:
+        one = _workers(rig, 1)
+        quix = _quix(peer_rig, _our_totals(rig))
+        arguments = rig.settings.brokers, rig.settings.samples_topic, str(CELLS * _IDLE_S * MESSAGES_PER_S)
+        idle = CELLS * _IDLE_S / float(subprocess.check_output([sys.executable, PEERS / "idle_agent.py", *arguments]))
+        return _Round(one, two, idle, quix, bytes_in(rig.folder.glob("records/cell-*/**/*")) / CELLS / 1e6)
+
+
+def _workers(rig: Rig, count: int) -> float:
+    rig.publish(merged(whtc(number, START_NS) for number in range(CELLS)))
     started = [(worker := rig.start_worker(), cpu_s(worker)) for _ in range(count)]
     rig.until(lambda: not rig.waiting())
-    return messages, CELLS * TEST_S / sum(cpu_s(worker) - before_s for worker, before_s in started)
+    return CELLS * TEST_S / sum(cpu_s(worker) - before_s for worker, before_s in started)
 
 
 def _results(rig: Rig) -> Iterator[tuple[str, bytes]]:

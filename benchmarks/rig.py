@@ -80,13 +80,10 @@ class Rig:
                     raise SystemExit((self.folder / f"{number}.log").read_text())
             time.sleep(every_s)
 
-    def publish(self, messages: Iterable[Sent]) -> int:
-        count = 0
+    def publish(self, messages: Iterable[Sent]) -> None:
         for _, key, value in messages:
             self.publisher.send(self.settings.samples_topic, key, value)
-            count += 1
         self.publisher.flush()
-        return count
 
     def stored_bytes(self, topic: str) -> int:
         """A broker stores batches as they were sent."""

@@ -24,8 +24,8 @@ class FullLoad:
     @cached_property
     def power(self) -> tuple[Array, Array]:
         """Power is not linear between the points, so it is tabulated finely."""
-        steps = np.arange(self.speed_rpm[0], self.speed_rpm[-1], _STEP_RPM)
-        speed = np.array(sorted({*steps.tolist(), *self.speed_rpm.tolist()}))  # np.union1d would import numpy.ma.
+        speed = np.sort(np.append(np.arange(self.speed_rpm[0], self.speed_rpm[-1], _STEP_RPM), self.speed_rpm))
+        speed = speed[np.diff(speed, prepend=-np.inf) > 0]  # np.union1d would import numpy.ma.
         return speed, np.asarray(power_kw(speed, self.torque_at(speed)))
 
     @property
