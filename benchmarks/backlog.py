@@ -49,7 +49,8 @@ def measure(services: Services) -> Iterator[Row]:
 
     def row(name: str, ours: float, beside: str, ratios: list[float], target: float) -> Row:
         spread = f"{median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})"
-        return Row(name, f"{ours:,.0f}", f"{beside}: {spread}", f"{target:g} times", median(ratios) >= target)
+        wanted = "as fast" if target == 1 else f"{target:g} times"
+        return Row(name, f"{ours:,.0f}", f"{beside}: {spread}", wanted, median(ratios) >= target)
 
     name = "Backlog, cell-seconds per CPU-second"
     yield row(name, middle.one, f"Quix Streams {middle.quix:,.0f}", [r.one / r.quix for r in rounds], 10)
