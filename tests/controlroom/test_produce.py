@@ -94,6 +94,7 @@ def test_a_test_is_run_without_any_broker_and_bad_requests_get_their_answers(tmp
                 (["start"], r"2 .*test\.id is missing"),
                 (["start", "--id", "t1"], r"0 Started cell-01/\S+_t1"),
                 (["start", "--id", "t2"], "2 .*_t1 has been running"),
+                (["mode", "1"], "2 .*needs a modal cycle"),
                 (["enter", "drift.nox.span_gas=1,5"], "2 .*is not KEY=VALUE"),
                 (["enter", "drift.nox.span_gas=nan"], "2 .*expected a finite number"),
                 (["enter", "drift.nox.span_gas=900", "drift.nox.zero_before=0.5"], "0 Entered for"),
