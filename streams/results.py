@@ -53,11 +53,8 @@ def fetch(consumer: Consumer, wait_s: float, most: int = 200) -> list[Message]:
 class ResultsFeed:
     """Follows the results from now on, or from Unix time `since_s`, without a part in any group's work."""
 
-    def __init__(self, consumer: Consumer, settings: Settings, since_s: float | None) -> None:
+    def __init__(self, consumer: Consumer, settings: Settings, numbers: list[int], since_s: float | None) -> None:
         self._consumer, self._settings, topic = consumer, settings, settings.results_topic
-        numbers = list(consumer.list_topics(topic, 10).topics[topic].partitions)
-        if not numbers:
-            raise ServiceError(f"Kafka at {settings.brokers} has no topic {topic}. Run `dynostream provision`.")
         ends = {n: consumer.get_watermark_offsets(TopicPartition(topic, n), 10)[1] for n in numbers}
         firsts = dict(ends)
         if since_s is not None:
@@ -97,6 +94,7 @@ class ResultsFeed:
 
 @contextmanager
 def following_results(settings: Settings, since_s: float | None = None) -> Iterator[ResultsFeed]:
-    Topics(settings).partitions(settings.results_topic)  # Unlike a consumer, it learns why a connection fails.
+    # Unlike a consumer, `Topics` learns why a connection fails.
+    numbers = Topics(settings).partitions(settings.results_topic)
     with results_consumer(settings, f"{settings.topic_prefix}-follower-{uuid.uuid4().hex}") as consumer:
-        yield ResultsFeed(consumer, settings, since_s)
+        yield ResultsFeed(consumer, settings, numbers, since_s)
