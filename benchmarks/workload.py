@@ -75,7 +75,7 @@ def whtc(number: int, start_ns: int) -> Iterator[Sent]:
     for due_ns, message in _pattern(number % len(ENGINES)):
         changes: dict[str, object] = {"cell": cell}
         if isinstance(message, Frame):
-            changes["time"] = (message.time_ns + start_ns).tobytes()
+            changes["first_ns"] = message.first_ns + start_ns
         else:
             changes["start_ns"] = start_ns
         if isinstance(message, Start):

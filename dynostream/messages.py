@@ -4,17 +4,18 @@ A cell's messages share a Kafka key, so they keep their order: a Start, frames a
 after the last frame. Entries may also follow the Stop.
 """
 
-import struct
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from operator import lt
+from itertools import accumulate
+from operator import sub
 from typing import Annotated, Protocol, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec import Meta
 
+from dynostream import packing
 from dynostream.arrays import SECOND_NS, Array, Times
 from dynostream.errors import InputError
 from dynostream.schema import Id
@@ -30,23 +31,25 @@ Reason = Annotated[str, Meta(min_length=1, max_length=500)]
 
 T = TypeVar("T")
 
-_INSTANT = struct.Struct("<q")
 
-
-class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
+class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True, gc=False):
     """About a second of one source's readings, in the units that the test file gives.
 
-    `boot` changes whenever the source starts counting `sequence` anew. `time` holds little-endian int64
-    Unix nanoseconds, and `values` one row of little-endian float64 for each. A bit set in `missing`
-    (highest bit first, or empty for none) marks a value that is no reading.
+    `boot` changes whenever the source starts counting `sequence` anew. `names` has the channels' names, with
+    commas between. The times are Unix nanoseconds: `first_ns`, then a step to each further row, or one step for
+    all. `layout` and `values` are as in `packing`. A bit set in `missing` (highest bit first, or empty for none)
+    marks a value that is no reading.
     """
 
     cell: str
     source: str
     boot: str
     sequence: Annotated[int, Meta(ge=0)]
-    channels: tuple[str, ...]
-    time: bytes
+    names: str
+    rows: Annotated[int, Meta(ge=1)]
+    first_ns: int
+    steps_ns: tuple[int, ...]
+    layout: bytes
     values: bytes
     missing: bytes = b""
 
@@ -54,62 +57,59 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True):
     def of(
         cls, cell: str, source: str, boot: str, sequence: int, time_ns: Times, columns: Mapping[str, Array]
     ) -> "Frame":
-        values = np.array(list(columns.values()), dtype="<f8").T
-        missing = ~np.isfinite(values)
-        bits = b""
+        times = time_ns.tolist()
+        steps = tuple(map(sub, times[1:], times))
+        values = np.array(list(columns.values()), dtype=float).reshape(-1, len(times)).T
+        missing, bits = ~np.isfinite(values), b""
         if missing.any():
             values[missing], bits = 0.0, np.packbits(missing.ravel()).tobytes()
-        return cls(
-            cell, source, boot, sequence, tuple(columns), time_ns.astype("<i8").tobytes(), values.tobytes(), bits
-        )
+        timing = len(times), times[0], steps[:1] if len(set(steps)) == 1 else steps
+        return cls(cell, source, boot, sequence, ",".join(columns), *timing, *packing.packed(values), bits)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return _channels(self.names)
+
+    @property
+    def last_ns(self) -> int:
+        return self.first_ns + (self.steps_ns[0] * (self.rows - 1) if len(self.steps_ns) == 1 else sum(self.steps_ns))
 
     @property
     def time_ns(self) -> Times:
-        return np.frombuffer(self.time, "<i8")
+        steps_ns = self.steps_ns * (self.rows - 1) if len(self.steps_ns) == 1 else self.steps_ns
+        return np.fromiter(accumulate(steps_ns, initial=self.first_ns), np.int64, self.rows)
 
     @property
     def readings(self) -> Array:
         """A row per sample and a column per channel, NaN where missing."""
-        values = np.frombuffer(self.values, "<f8")
+        values = packing.unpacked(self.layout * self.rows, self.values)
         if self.missing:
             values = np.where(np.unpackbits(np.frombuffer(self.missing, np.uint8), count=len(values)), np.nan, values)
-        return values.reshape(len(self.time) // 8, len(self.channels))
-
-    @property
-    def span_ns(self) -> tuple[int, int]:
-        """The first time and the last."""
-        return _INSTANT.unpack_from(self.time)[0], _INSTANT.unpack_from(self.time, -8)[0]
+        return values.reshape(self.rows, len(self.layout))
 
     @property
     def last_readings(self) -> dict[str, float]:
-        layout = _layout(len(self.channels), "d")
-        row = self.readings[-1].tolist() if self.missing else layout.unpack_from(self.values, -layout.size)
+        row = self.readings[-1].tolist() if self.missing else packing.last_row(self.layout, self.values)
         return dict(zip(self.channels, row, strict=False))
 
     def check(self) -> None:
         """Runs for every frame, on a few samples, where a call of numpy costs more than the work."""
-        count = len(self.time) // 8
-        cells = count * len(self.channels)
-        if not count or len(self.time) % 8:
-            raise InputError(f"a frame's time has {len(self.time)} bytes; expected 8 for each sample.")
-        if len(self.values) != 8 * cells or len(self.missing) not in (0, (cells + 7) // 8):
-            raise InputError(f"a frame's values do not fill its {count} samples of {len(self.channels)} channels.")
-        if len(self.channels) > MOST_CHANNELS:
-            raise InputError(f"a frame has {len(self.channels)} channels; a source may have {MOST_CHANNELS}.")
+        rows, steps_ns, layout, width = self.rows, self.steps_ns, self.layout, len(_channels(self.names))
         _check_origin(self.cell, self.source, self.boot)
-        _check_channels(self.channels)
-        time_ns = _layout(count, "q").unpack(self.time)
-        if not all(map(lt, time_ns, time_ns[1:])):
+        if (size := 8 * rows * (1 + width)) > LARGEST_MESSAGE_BYTES:
+            raise InputError(f"a frame has {size:,} bytes once unpacked, and may have {LARGEST_MESSAGE_BYTES:,}.")
+        if len(layout) != width or (row_bytes := packing.row_bytes(layout)) < 0:
+            raise InputError(f"a frame's layout is {layout[:20].hex(' ')!r}, which is not one for {width} channels.")
+        if len(self.values) != rows * row_bytes or (self.missing and len(self.missing) != (rows * width + 7) // 8):
+            raise InputError(f"a frame's values do not fill its {rows} samples of {width} channels.")
+        if len(steps_ns) != rows - 1 and (len(steps_ns) != 1 or rows == 1):
+            raise InputError(f"a frame has {len(steps_ns)} steps of time for {rows} samples.")
+        if steps_ns and min(steps_ns) < 1:
             raise InputError("a frame's times do not rise.")
-        signs_and_exponents = self.values[7::8]
-        huge = 0x7F in signs_and_exponents or 0xFF in signs_and_exponents
-        if huge and not np.isfinite(np.frombuffer(self.values, "<f8")).all():
+        if self.last_ns - min(0, 2 * self.first_ns) >= 2**63:  # Neither a time nor a step may overflow.
+            raise InputError("a frame's time is centuries from now. Check its clock.")
+        if not packing.is_finite(layout, self.values):
             raise InputError("a frame holds NaN or infinity. Mark such a value as missing instead.")
-
-
-@lru_cache(maxsize=2**8)
-def _layout(count: int, kind: str) -> struct.Struct:
-    return struct.Struct(f"<{count}{kind}")
 
 
 @lru_cache(maxsize=2**14)
@@ -118,12 +118,16 @@ def _check_origin(cell: str, source: str, boot: str) -> None:
         _check_id(part, name)
 
 
-@lru_cache(maxsize=2**8)
-def _check_channels(channels: tuple[str, ...]) -> None:
+@lru_cache(maxsize=2**10)
+def _channels(names: str) -> tuple[str, ...]:
+    channels = tuple(names.split(",")) if names else ()
+    if len(channels) > MOST_CHANNELS:
+        raise InputError(f"a frame has {len(channels)} channels; a source may have {MOST_CHANNELS}.")
     for name in channels:
         _check_id("channel", name)
     if len(set(channels)) < len(channels) or "time_ns" in channels:
         raise InputError("a frame names a channel twice, or uses the reserved name time_ns.")
+    return channels
 
 
 def _check_id(part: str, name: str) -> None:
@@ -202,7 +206,7 @@ def decode_with(decoder: "msgspec.msgpack.Decoder[T]", encoded: bytes) -> T:
     if encoded[0] != MESSAGE_FORMAT:
         raise InputError(f"message format {encoded[0]} is not known; this release reads format {MESSAGE_FORMAT}.")
     try:
-        return decoder.decode(memoryview(encoded)[1:])
+        return decoder.decode(encoded[1:])
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
         raise InputError(f"the message cannot be decoded: {error!s:.300}") from None
 
@@ -211,7 +215,7 @@ def decode(encoded: bytes, checked: bool = False) -> Input:
     """`checked` is for a message that has been through here before."""
     if len(encoded) > LARGEST_MESSAGE_BYTES:
         raise InputError(f"the message has {len(encoded):,} bytes, and may have {LARGEST_MESSAGE_BYTES:,}.")
-    if b"\x90" <= encoded[1:2] <= b"\x9f":  # MessagePack's short array: only a frame is one
+    if len(encoded) > 1 and encoded[1] >> 4 == 9:  # MessagePack's short array: only a frame is one
         frame = decode_with(_FRAMES, encoded)
         if not checked:
             frame.check()

@@ -1,25 +1,29 @@
 """The messages of tests that are still open: what a record is made from, and a cell is restored from.
 
 A test's journal is the folder `CELL/START_OFFSET`. Each worker appends to a file of its own there, so one
-that wakes after losing its partition cannot damage its successor's. Entries carry their Kafka offset, by
-which the files are merged, and a checksum, by which a write that was cut short is recognised. A file's
-name begins with the span of offsets that it holds, so that the journal's end can be read alone.
+that wakes after losing its partition cannot damage its successor's. An entry is a length, a checksum, by which
+a write that was cut short is recognised, and in MessagePack some messages with their Kafka offsets, by which the
+files are merged. A file's name begins with the span of offsets that it holds, so that the journal's end can be
+read alone.
 """
 
 import shutil
 import struct
 import uuid
 import zlib
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import msgspec
+
 from streams.disk import make_folder, sync_folder, write_durably
 
-_HEAD = struct.Struct("<qI")  # offset, length
-_CHECKSUM = struct.Struct("<I")
+_HEAD = struct.Struct("<II")  # length, checksum
+_MESSAGES = msgspec.msgpack.Decoder(list[tuple[int, bytes]])
 _SPAN = 2**16
 _WRITERS = ThreadPoolExecutor(16, "journal")
 
@@ -30,9 +34,13 @@ class Journal:
         self._file_name = f"{uuid.uuid4().hex}.log"
         self._unwritten: defaultdict[tuple[str, int, int], bytearray] = defaultdict(bytearray)
 
-    def append(self, cell: str, start_offset: int, offset: int, encoded: bytes) -> None:
-        entry = _HEAD.pack(offset, len(encoded)) + encoded
-        self._unwritten[cell, start_offset, offset // _SPAN] += entry + _CHECKSUM.pack(zlib.crc32(entry))
+    def append(self, cell: str, start_offset: int, messages: list[tuple[int, bytes]]) -> None:
+        """Each message with its offset, in log order."""
+        while messages:
+            span = messages[0][0] // _SPAN
+            past = bisect_left(messages, ((span + 1) * _SPAN, b""))
+            entry, messages = msgspec.msgpack.encode(messages[:past]), messages[past:]
+            self._unwritten[cell, start_offset, span] += _HEAD.pack(len(entry), zlib.crc32(entry)) + entry
 
     def sync(self) -> None:
         """Returns once all that was appended is on disk. After an OSError it can be called again."""
@@ -76,7 +84,7 @@ class Journal:
                 for path in files[span]:
                     with suppress(FileNotFoundError):
                         entries.update(_entries(path.read_bytes()))
-                yield from (entry for entry in sorted(entries.items()) if first <= entry[0] < past)
+                yield from [(offset, entries[offset]) for offset in sorted(entries) if first <= offset < past]
 
     def written_s(self, cell: str, start_offset: int) -> float:
         """The Unix time of the last write."""
@@ -103,12 +111,13 @@ class Journal:
         return self._folder.joinpath(cell, str(start_offset))
 
 
-def _entries(content: bytes) -> Iterator[tuple[int, bytes]]:
-    position = 0
+def _entries(content: bytes) -> list[tuple[int, bytes]]:
+    position, messages = 0, []
     while position + _HEAD.size <= len(content):
-        offset, length = _HEAD.unpack_from(content, position)
-        end = position + _HEAD.size + length
-        if content[end : end + _CHECKSUM.size] != _CHECKSUM.pack(zlib.crc32(content[position:end])):
-            return
-        yield offset, content[position + _HEAD.size : end]
-        position = end + _CHECKSUM.size
+        length, checksum = _HEAD.unpack_from(content, position)
+        position += _HEAD.size + length
+        entry = memoryview(content)[position - length : position]
+        if not length or position > len(content) or zlib.crc32(entry) != checksum:
+            break
+        messages += _MESSAGES.decode(entry)
+    return messages

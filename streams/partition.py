@@ -19,7 +19,7 @@ from streams import checkpoint, checks
 from streams.frames import joined
 from streams.journal import Journal
 from streams.outputs import DeadLetter, Output
-from streams.processor import CellProcessor, Keep, Seal
+from streams.processor import CellProcessor, Keep, Kept, Seal
 from streams.records import Events, Origin, Record
 
 CHECKPOINT_EVERY = 100  # messages of a cell
@@ -64,22 +64,38 @@ class Partition:
 
     def process(self, batch: Iterable[Logged]) -> None:
         """Messages that were processed already are passed over."""
-        touched: set[str] = set()
-        count = 0
-        for logged in batch:
-            if self.next_offset is not None and logged.offset < self.next_offset:
-                continue
-            count += 1
+        fresh = [logged for logged in batch if logged.offset >= (self.next_offset or 0)]
+        # A cell's frames wait for its next event, or the end of the batch, and are then taken together.
+        waiting: dict[str, tuple[list[Frame], list[Kept]]] = {}
+        refused: dict[int, str] = {}
+        for offset, key, encoded in fresh:
             try:
-                touched.add(self._take(logged))
+                message = decode(encoded)
+                cell = message.cell
+                if key != cell.encode():
+                    raise InputError(f"a message of {cell} must have the cell's name as its Kafka key.")
+                if cell not in waiting:
+                    if cell not in self._cells:
+                        self._cells[cell] = self._on_disk(partial(self._restored, cell, offset))
+                    waiting[cell] = [], []
+                frames, sent = waiting[cell]
+                if isinstance(message, Frame):
+                    frames.append(message)
+                    sent.append((offset, encoded))
+                else:
+                    waiting[cell] = [], []
+                    refused |= self._take_frames(cell, frames, sent)
+                    self._take_event(offset, message, encoded)
             except InputError as error:
-                self._dead_letter(logged, str(error))
-            self.next_offset = logged.offset + 1
-        for cell in sorted(touched):
-            self._carry_out(cell)
-            vitals.count("late_frames_total", self._cells[cell].late_frames)
-            self._cells[cell].late_frames = 0
-        vitals.count("messages_total", count)
+                refused[offset] = str(error)
+        for cell, (frames, sent) in sorted(waiting.items()):
+            refused |= self._take_frames(cell, frames, sent)
+        for logged in fresh if refused else ():
+            if logged.offset in refused:
+                self._dead_letter(logged, refused[logged.offset])
+        if fresh:
+            self.next_offset = fresh[-1].offset + 1
+        vitals.count("messages_total", len(fresh))
 
     # The order of delivery. A crash between any two steps leads to repeats, never to a loss.
     #   1. `process` sends outputs, and writes the record of a test that ends.
@@ -127,25 +143,21 @@ class Partition:
                     log.info("The records folder works again.")
                 return done
 
-    def _take(self, logged: Logged) -> str:
-        message = decode(logged.value)
-        cell = message.cell
-        if logged.key != cell.encode():
-            raise InputError(f"a message of {cell} must have the cell's name as its Kafka key.")
-        if cell not in self._cells:
-            self._cells[cell] = self._on_disk(partial(self._restored, cell, logged.offset))
-        if isinstance(message, Frame):
-            self._cells[cell].take(logged.offset, message, logged.value)
-            return cell
-        if isinstance(message, Checked):
-            self._send(self._on_disk(partial(checks.keep, self._records, message, self._log_id, logged.offset)))
-            return cell
-        # An event may be about a record that an earlier message in this batch is about to write.
+    def _take_frames(self, cell: str, frames: list[Frame], sent: list[Kept]) -> dict[int, str]:
+        """Returns the offset of each frame that cannot be used, and why."""
+        processor = self._cells[cell]
+        refused = {offset: str(error) for offset, error in processor.take_frames(frames, sent)}
         self._carry_out(cell)
-        if not (isinstance(message, Start) and self._on_disk(partial(self._is_recorded, message, logged.offset))):
-            self._cells[cell].take(logged.offset, message, logged.value)
-            self._carry_out(cell)
-        return cell
+        vitals.count("late_frames_total", processor.late_frames)
+        processor.late_frames = 0
+        return refused
+
+    def _take_event(self, offset: int, event: Start | Entry | Stop | Checked, encoded: bytes) -> None:
+        if isinstance(event, Checked):
+            self._send(self._on_disk(partial(checks.keep, self._records, event, self._log_id, offset)))
+        elif not (isinstance(event, Start) and self._on_disk(partial(self._is_recorded, event, offset))):
+            self._cells[event.cell].take(offset, event, encoded)
+            self._carry_out(event.cell)
 
     def _is_recorded(self, start: Start, offset: int) -> bool:
         """Whether this start repeats, later in the log, that of a test which has its record."""
@@ -162,8 +174,8 @@ class Partition:
     def _carry_out(self, cell: str) -> None:
         for effect in self._cells[cell].collect():
             if isinstance(effect, Keep):
-                self._journal.append(cell, effect.start_offset, effect.offset, effect.encoded)
-                self._since_checkpoint[cell, effect.start_offset] += 1
+                self._journal.append(cell, effect.start_offset, effect.messages)
+                self._since_checkpoint[cell, effect.start_offset] += len(effect.messages)
             elif isinstance(effect, Seal):
                 self._send(self._on_disk(partial(self._seal, effect)).finished(1))
             elif isinstance(effect, Entry | Stop):

@@ -4,7 +4,9 @@ It does no I/O and reads no clock, so the same log always leads to the same wind
 """
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import msgspec
 from msgspec.structs import replace
@@ -16,21 +18,26 @@ from dynostream.plan import Plan
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
 from streams.outputs import CellWarning, Recap, Started, Windows
+from streams.stretch import Stretch
 from streams.warnings.watch import Watch
 from streams.windows import LiveWindows
 
 _MARGIN_NS = 3600 * SECOND_NS
 _LONGEST_OVERRUN_NS = 120 * SECOND_NS
 LARGEST_TEST_BYTES = 1_000_000_000  # of samples, at 8 bytes a time or value
-RECAP_EVERY_NS = 600 * SECOND_NS
+RECAP_EVERY_S = 600
+SHORTEST_STRETCH = 30  # Fewer frames are quicker one by one.
+_MOST_STRETCH_BYTES = 500_000  # Unpacking takes up to fifty times as much.
+_VALUES = attrgetter("values")
+
+Kept = tuple[int, bytes]  # a message's offset, and the message as it was sent
 
 
 class Keep(msgspec.Struct, frozen=True):
-    """The message at `offset` belongs in the record of the test that began at `start_offset`."""
+    """These belong in the record of the test that began at `start_offset`."""
 
     start_offset: int
-    offset: int
-    encoded: bytes
+    messages: list[Kept]
 
 
 @dataclass(frozen=True)
@@ -75,8 +82,32 @@ class _OpenTest:
             raise InputError(f"{self.start.run} is full: a test holds {most_gb:g} GB of samples. Stop it.")
         self.values, self.channels[source], self.rows[source] = values, channels, earlier + rows
 
-    def collect(self) -> list[Effect]:
-        closed = self.windows.collect()
+    def skipped(self, stretch: Stretch) -> bool:
+        """Takes the stretch if it is quiet and within the test. If not, nothing changes."""
+        strands, (first_ns, last_ns) = stretch.strands, stretch.span_ns
+        if not (
+            self.start.start_ns <= first_ns <= last_ns <= self.start.start_ns + self.length_ns
+            and all(s.first.channels == self.channels.get(name) and s.is_in_order for name, s in strands.items())
+            and 8 * (self.values + sum(strand.size for strand in strands.values())) <= LARGEST_TEST_BYTES
+            and self.windows.is_quiet(stretch)
+            and self.watch.is_quiet(stretch)
+        ):
+            return False
+        for strand in strands.values():
+            self.count(strand.first, strand.rows_before.item(-1))
+        self.windows.skip(stretch)
+        self.watch.skip(stretch)
+        return True
+
+    def due_recaps(self) -> Iterator[Effect]:
+        """Each comes after the windows up to its second, and has the warnings that stood then."""
+        while (second := (self.recaps + 1) * RECAP_EVERY_S) <= self.windows.closed_s:
+            self.recaps += 1
+            yield from self.collect(second)
+            yield Recap(self.start.cell, self.start.test_id, self.start.start_ns, self.started, self.watch.standing())
+
+    def collect(self, past_s: int | None = None) -> list[Effect]:
+        closed = self.windows.collect(past_s)
         self.watch.take_windows(closed)
         return [*closed, *self.watch.collect()]
 
@@ -118,7 +149,23 @@ class CellProcessor:
             current.test = test
             current.windows.enter(test)
             current.entries.add(message.id)
-            self._effects.append(Keep(current.offset, offset, encoded))
+            self._keep(current, [(offset, encoded)])
+
+    def take_frames(self, frames: Sequence[Frame], sent: list[Kept]) -> Iterator[tuple[int, InputError]]:
+        """As `take` for each, but quicker. Yields the offset of each frame that cannot be used, and why."""
+        if len(frames) < SHORTEST_STRETCH or self._open is None:
+            for frame, (offset, encoded) in zip(frames, sent, strict=True):
+                try:
+                    self.take(offset, frame, encoded)
+                except InputError as error:
+                    yield offset, error
+        elif sum(map(len, map(_VALUES, frames))) <= _MOST_STRETCH_BYTES and self._open.skipped(Stretch.of(frames)):
+            self._keep(self._open, sent)
+            self._effects += self._open.due_recaps()
+        else:
+            half = len(frames) // 2
+            yield from self.take_frames(frames[:half], sent[:half])
+            yield from self.take_frames(frames[half:], sent[half:])
 
     @property
     def is_open(self) -> bool:
@@ -128,6 +175,13 @@ class CellProcessor:
         """What is due since the last call, in the order in which it must be done."""
         effects, self._effects = self._effects, []
         return effects + self._open.collect() if self._open else effects
+
+    def _keep(self, current: _OpenTest, messages: list[Kept]) -> None:
+        last = self._effects[-1] if self._effects else None
+        if isinstance(last, Keep) and last.start_offset == current.offset:
+            last.messages.extend(messages)
+        else:
+            self._effects.append(Keep(current.offset, [*messages]))
 
     def _start(self, offset: int, start: Start, encoded: bytes) -> None:
         if self._open and self._open.start == start:
@@ -145,30 +199,26 @@ class CellProcessor:
         )
         length_ns = to_ns(LONGEST_TEST_S if plan.duration_s is None else plan.duration_s)
         self._open = _OpenTest(start, offset, plan.test, windows, Watch(start, plan), started, length_ns)
-        self._effects += [Keep(offset, offset, encoded), started]
+        self._effects += [Keep(offset, [(offset, encoded)]), started]
 
     def _frame(self, current: _OpenTest, offset: int, frame: Frame, encoded: bytes) -> None:
         start, windows = current.start, current.windows
         if frame.source not in start.periods_ns:
             raise InputError(f"the start of {start.run} named no source {frame.source!r}.")
-        (first_ns, last_ns), rows = frame.span_ns, len(frame.time) // 8
+        first_ns, last_ns, rows = frame.first_ns, frame.last_ns, frame.rows
         latest_ns = start.start_ns + LONGEST_TEST_S * SECOND_NS
         if first_ns < start.start_ns - _MARGIN_NS or last_ns > latest_ns + _MARGIN_NS:
             away_h = ((first_ns if first_ns < start.start_ns else last_ns) - start.start_ns) / 3600e9
             raise InputError(f"the frame's time is {away_h:+.4g} h from the start of {start.run}. Check its clock.")
         current.count(frame, rows)
-        self._effects.append(Keep(current.offset, offset, encoded))
+        self._keep(current, [(offset, encoded)])
         if late := windows.is_late(frame, last_ns):
             self._effects += current.collect()
-        self.late_frames += windows.closed_s > 0 and last_ns < start.start_ns + windows.closed_s * SECOND_NS
+            self.late_frames += windows.closed_s > 0
         last = frame.last_readings
         windows.take(frame, first_ns, last_ns, last)
         current.watch.take_frame(frame, last_ns, last, late)
-        if (recaps := windows.closed_s * SECOND_NS // RECAP_EVERY_NS) > current.recaps:
-            current.recaps = recaps
-            self._effects += current.collect()
-            standing = current.watch.standing()
-            self._effects.append(Recap(start.cell, start.test_id, start.start_ns, current.started, standing))
+        self._effects += current.due_recaps()
         end_ns = start.start_ns + current.length_ns
         if first_ns > end_ns + windows.reach_ns:
             # Samples are counted, not their times, so that one wild time ends no test.

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from dynostream.alignment import Signal, longest_hole_ns
 from dynostream.messages import Frame
+from streams.stretch import Stretch
 
 LATENESS_NS = 10_000_000_000
 
@@ -48,6 +49,22 @@ class SourceProgress:
                 break
             del self._waiting[sequence]
             self.settled_ns, self._next_sequence = max(self.settled_ns, settled_ns), sequence + 1
+
+    def is_quiet(self, stretch: Stretch, source: str) -> bool:
+        """Whether each frame would settle the source up to its end, before the lateness could close a window."""
+        strand = stretch.strands.get(source)
+        return (
+            strand is not None
+            and (strand.first.boot, strand.first.sequence) == (self._boot, self._next_sequence)
+            and not (self._waiting or self._jumped)
+            and strand.first.first_ns > self.newest_ns == self.settled_ns + self.most_delay_ns
+            and stretch.lag_ns(source, self.newest_ns) <= LATENESS_NS + self.hole_ns
+            and all(strand.good_endings(signal) is not None for signal in self._signals)
+        )
+
+    def skip(self, last: Frame) -> None:
+        self.newest_ns, self._next_sequence = last.last_ns, last.sequence + 1
+        self.settled_ns = self.newest_ns - self.most_delay_ns
 
     def _ends_well(self, last: Mapping[str, float]) -> bool:
         """After a bad last reading, values depend on whether a good one follows in time to bridge it."""

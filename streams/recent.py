@@ -1,6 +1,7 @@
 """The samples of one source that open windows still need, with all its channels in one array."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dynostream.alignment import Signal, aligned
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
 from dynostream.recording import first_of_each_time
-from streams.frames import blocks
+from streams.frames import Block, blocks
 
 
 class RecentSamples:
@@ -24,12 +25,12 @@ class RecentSamples:
         self._values: Array = np.empty((len(signals), 0))
         self.arrived: list[Frame] = []
 
-    def join(self) -> None:
-        """A repeated time keeps the sample that came first."""
-        if not self.arrived:
+    def join(self, *more: Block) -> None:
+        """`more` came after the frames that wait. A repeated time keeps the sample that came first."""
+        if not (self.arrived or more):
             return
         times, values = [self._time_ns], [self._values]
-        for channels, time_ns, readings in blocks(self.arrived):
+        for channels, time_ns, readings in chain(blocks(self.arrived), more):
             times.append(time_ns)
             values.append(self._converted(channels, readings))
         self.arrived.clear()

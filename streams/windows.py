@@ -1,6 +1,7 @@
 """The one-second event-time windows of one test."""
 
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from streams.outputs import Windows
 from streams.progress import LATENESS_NS, SourceProgress
 from streams.recent import RecentSamples
 from streams.rolling import RollingSums
+from streams.stretch import Stretch
 from streams.targets import Targets
 
 _DELIVERY_S = 3
 _MOST_SECONDS_AT_ONCE = 600
 _MOST_POINTS_AT_ONCE = 100_000
+_SETTLED, _NEWEST = attrgetter("settled_ns"), attrgetter("newest_ns")
 
 
 class LiveWindows:
@@ -88,15 +91,17 @@ class LiveWindows:
         if self._end_ns is None or first_ns <= self._end_ns + self.reach_ns:
             self._samples[frame.source].arrived.append(frame)
         source.take(frame, first_ns, last_ns, last, self._start.start_ns + closed_for_ns)
-        settled_ns, newest_ns = source.settled_ns, source.newest_ns
-        for other in self._progress.values():
-            if other.settled_ns < settled_ns:
-                settled_ns = other.settled_ns
-            if other.newest_ns > newest_ns:
-                newest_ns = other.newest_ns
-        passed = (max(settled_ns, newest_ns - self.reach_ns - LATENESS_NS) - self._origin_ns) // SECOND_NS
-        if passed > self.closed_s:
-            self.closed_s = passed if self._end_ns is None else min(passed, self._seconds(self._end_ns))
+        self._close()
+
+    def is_quiet(self, stretch: Stretch) -> bool:
+        closed_ns = self._origin_ns + self.closed_s * SECOND_NS
+        return all(each.settled_ns >= closed_ns and each.is_quiet(stretch, n) for n, each in self._progress.items())
+
+    def skip(self, stretch: Stretch) -> None:
+        for name, source in self._progress.items():
+            source.skip(stretch.strands[name].last)
+            self._samples[name].join(stretch.strands[name].block)
+        self._close()
 
     def enter(self, test: TestFile) -> None:
         """Takes in mode events. They must not reach a window that has closed."""
@@ -113,29 +118,37 @@ class LiveWindows:
             self._end_ns = end_ns or alignment.data_end_ns(self._test, newest_ns, self._start.periods_ns)
         self.closed_s = max(self.closed_s, self._seconds(min(self._end_ns, newest_ns + self.reach_ns)))
 
-    def collect(self) -> list[Windows]:
-        """The windows that have closed since the last call."""
-        self._compute()
+    def collect(self, past_s: int | None = None) -> list[Windows]:
+        """The windows that have closed since the last call, or those of them before second `past_s`."""
+        self._compute(past_s)
         ready, self._ready = self._ready, []
         return ready
+
+    def _close(self) -> None:
+        if sources := self._progress.values():
+            settled_ns, newest_ns = min(map(_SETTLED, sources)), max(map(_NEWEST, sources))
+            passed = (max(settled_ns, newest_ns - self.reach_ns - LATENESS_NS) - self._origin_ns) // SECOND_NS
+            if passed > self.closed_s:
+                self.closed_s = passed if self._end_ns is None else min(passed, self._seconds(self._end_ns))
 
     def _seconds(self, until_ns: int) -> int:
         return -((self._start.start_ns - until_ns) // SECOND_NS)
 
-    def _compute(self) -> None:
-        if self._computed == self.closed_s and all(len(samples.arrived) < 50 for samples in self._samples.values()):
+    def _compute(self, past_s: int | None = None) -> None:
+        past_s = past_s or self.closed_s
+        if self._computed == past_s and all(len(samples.arrived) < 50 for samples in self._samples.values()):
             return
         for samples in self._samples.values():
             samples.join()
         at_once = max(1, min(_MOST_SECONDS_AT_ONCE, _MOST_POINTS_AT_ONCE // len(self._offsets_ns)))
-        for first in range(self._computed, self.closed_s, at_once):
-            fields = dict(self._fields(first, min(first + at_once, self.closed_s)))
+        for first in range(self._computed, past_s, at_once):
+            fields = dict(self._fields(first, min(first + at_once, past_s)))
             values = np.array(list(fields.values()), dtype="<f8").T.tobytes()
             start = self._start
             self._ready.append(Windows(start.cell, start.test_id, start.start_ns, first, tuple(fields), values))
-        self._computed = self.closed_s
+        self._computed = past_s
         for name, source in self._progress.items():
-            needed_ns = self._start.start_ns + self.closed_s * SECOND_NS + source.least_delay_ns - source.hole_ns
+            needed_ns = self._start.start_ns + past_s * SECOND_NS + source.least_delay_ns - source.hole_ns
             self._samples[name].forget_before(needed_ns)
 
     def _fields(self, first: int, past: int) -> Iterator[tuple[str, Array]]:

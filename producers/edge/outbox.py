@@ -44,7 +44,7 @@ class Outbox:
             self._losing = full
             vitals.report("spool", "The spool is full: samples are being lost." if full else None)
             if full:
-                self.lost_samples += len(message.time_ns)
+                self.lost_samples += message.rows
                 return False
         self._messages.append(Spooled(message.cell, isinstance(message, Frame), body))
         self._unwritten_bytes += len(body)

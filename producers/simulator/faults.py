@@ -82,6 +82,6 @@ def skew_clock(messages: Iterable[Timed], source: str, by_s: float, from_s: floa
         if isinstance(message, Start):
             from_ns = message.start_ns + to_ns(from_s)
         if isinstance(message, Frame) and message.source == source and due_ns >= from_ns:
-            yield due_ns, msgspec.structs.replace(message, time=(message.time_ns + to_ns(by_s)).astype("<i8").tobytes())
+            yield due_ns, msgspec.structs.replace(message, first_ns=message.first_ns + to_ns(by_s))
         else:
             yield due_ns, message

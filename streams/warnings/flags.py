@@ -9,7 +9,6 @@ from dynostream.messages import Start
 from streams.outputs import CellWarning
 from streams.warnings.kinds import KINDS
 
-Window = Mapping[str, float]
 Columns = Mapping[str, Array]  # consecutive windows, by field
 
 CALM_S = 10  # A figure must be back in bounds for this long, so that one at its bound does not flap.

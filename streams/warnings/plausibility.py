@@ -9,7 +9,7 @@ from dynostream.arrays import Array
 from dynostream.errors import InputError
 from dynostream.fuels import REFERENCE_FUELS, composition, fuel_name
 from dynostream.plan import Plan
-from streams.warnings.flags import Columns, Flags, Window
+from streams.warnings.flags import Columns, Flags
 
 _CARBON_SHARE = {"co2": 12.011 / 44.009, "co": 12.011 / 28.010}
 _CARBON_IN_AIR_G_PER_KG = 420e-6 * 12.011 / 28.965 * 1000
@@ -39,12 +39,16 @@ class CarbonBalance:
         measured = {"fuel_kg_per_s", "exhaust_kg_per_s", "co2_g"} <= fields
         return measured and plan.test.test.sampling == "raw" and _fuel_carbon_share(plan) > 0.01
 
-    def take(self, second: int, window: Window) -> None:
-        exhaust_kg = window["exhaust_kg_per_s"]
-        found_g = sum([window[name] * share for name, share in self._shares]) - exhaust_kg * _CARBON_IN_AIR_G_PER_KG
-        burnt_g = 1000 * window["fuel_kg_per_s"] * self._fuel_share
-        if window["co2_coverage"] < 1 or math.isnan(found_g + burnt_g):
-            return
+    def take(self, first: int, columns: Columns) -> None:
+        exhaust_kg = columns["exhaust_kg_per_s"]
+        found_g = sum([columns[name] * share for name, share in self._shares]) - exhaust_kg * _CARBON_IN_AIR_G_PER_KG
+        burnt_g = 1000 * columns["fuel_kg_per_s"] * self._fuel_share
+        windows = np.array([columns["co2_coverage"], found_g, burnt_g, exhaust_kg]).T.tolist()
+        for second, (coverage, found, burnt, exhaust) in enumerate(windows, first):
+            if not (coverage < 1 or math.isnan(found + burnt)):
+                self._judge(second, found, burnt, exhaust)
+
+    def _judge(self, second: int, found_g: float, burnt_g: float, exhaust_kg: float) -> None:
         oldest = self._seconds[0] if len(self._seconds) == _CARBON_S else (0.0, 0.0, 0.0)
         self._seconds.append((found_g, burnt_g, exhaust_kg))
         self._found_g += found_g - oldest[0]
@@ -81,24 +85,23 @@ class DelayCheck:
     def __init__(self, plan: Plan, fields: set[str], flags: Flags) -> None:
         self._flags = flags
         self._delays_s = {name: c.delay_s for name, c in plan.test.measured().items() if f"{name}_g" in fields}
-        self._second = 0
         self._recent: Array = np.empty((1 + len(self._delays_s), 0))  # the demand, then each gas
 
     @staticmethod
     def applies(plan: Plan, fields: set[str]) -> bool:
         return "exhaust_kg_per_s" in fields and plan.test.test.sampling == "raw" and not plan.modal
 
-    def take(self, columns: Columns) -> None:
+    def take(self, first: int, columns: Columns) -> None:
         flow = columns["exhaust_kg_per_s"]
         new = np.array([columns.get("fuel_kg_per_s", flow), *(columns[f"{name}_g"] for name in self._delays_s)])
         new /= np.where(flow > 0, flow, np.nan)
         if "fuel_kg_per_s" not in columns:
             new[0] = np.maximum(columns["torque_nm"], 0.0)
-        first, self._second = max(self._second, _SPAN_S), self._second + len(flow)
+        first, past = max(first, _SPAN_S), first + len(flow)
         series = np.concatenate((self._recent, new), axis=1)
         self._recent = series[:, -_SPAN_S:].copy()
-        if judged := range(first + -first % _DELAY_EVERY_S, self._second, _DELAY_EVERY_S):
-            self._correlate(judged, series[:, judged.start + 1 - _SPAN_S - self._second :])
+        if judged := range(first + -first % _DELAY_EVERY_S, past, _DELAY_EVERY_S):
+            self._correlate(judged, series[:, judged.start + 1 - _SPAN_S - past :])
 
     def _correlate(self, judged: range, series: Array) -> None:
         """`series` begins with the first window that the first of the seconds in `judged` looks back to."""

@@ -38,19 +38,18 @@ class RunningRegression:
             float(x[kept].var()) if kept.any() else 0.0 for x, kept in zip(wanted, self._kept, strict=True)
         ]
         self._scales = np.array([[reference.speed_rpm.max()], [reference.max_torque_nm]]) ** 2
-        self._second = 0
         self._sums = np.zeros((6, 3, len(shifts_s)))  # n, x, y, xx, xy, yy; by regression; by shift
 
-    def take(self, columns: Columns) -> None:
+    def take(self, first: int, columns: Columns) -> None:
         speed_rpm, torque_nm = columns["speed_rpm"], columns["torque_nm"]
-        first, self._second = self._second, self._second + len(speed_rpm)
-        sums = self._terms(np.arange(first, self._second), speed_rpm, torque_nm)
+        past = first + len(speed_rpm)
+        sums = self._terms(np.arange(first, past), speed_rpm, torque_nm)
         # Carrying on from the last sums adds in one order, wherever the batches were cut.
         for terms in sums:
             terms += self._sums
             self._sums = terms
         self._sums = self._sums.copy()
-        judged = range(max(_FROM_S, first + _EVERY_S - first % _EVERY_S) - 1, self._second, _EVERY_S)
+        judged = range(max(_FROM_S, first + _EVERY_S - first % _EVERY_S) - 1, past, _EVERY_S)
         if not judged:
             return
         sums = sums[judged.start - first :: _EVERY_S]

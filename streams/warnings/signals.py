@@ -9,6 +9,7 @@ from dynostream.arrays import SECOND_NS
 from dynostream.channels import CHANNELS, GASES
 from dynostream.messages import Frame
 from dynostream.testfile import TestFile
+from streams.stretch import Strand
 from streams.warnings.flags import Flags
 
 # Ambient sensors and mode numbers may rightly stand still for a whole test.
@@ -50,6 +51,25 @@ class SignalWatch:
                 self._flags.clear_at(now_ns, "frozen", self.name)
         elif last and self.name in _NEVER_STILL:
             self._still(frame, last, length_ns, now_ns)
+
+    def is_quiet(self, strand: Strand) -> bool:
+        endings = strand.good_endings(self._signal)
+        if self._warned_bad or self._still_ns or self._warned_frozen or endings is None:
+            return False
+        if endings.max() > self._full_scale:
+            return False
+        repeats = (endings == np.append(self._previous, endings[:-1])) & (endings != 0)
+        if self.name not in _NEVER_STILL or not repeats.any():
+            return True
+        moved = strand.column(self.name) != endings.repeat(np.diff(strand.rows_before))
+        return bool(np.logical_or.reduceat(moved, strand.rows_before[:-1])[repeats].all())
+
+    def skip(self, strand: Strand) -> None:
+        endings = strand.column(self.name)[strand.last_rows]
+        changes = int(np.count_nonzero(endings[1:] != endings[:-1])) + (endings.item(0) != self._previous)
+        self._bad_ns, self._previous = 0, endings.item(-1)
+        self._changes_in_a_row += changes
+        self._values_seen += changes
 
     def _bad(self, frame: Frame, last: float | None, length_ns: int, now_ns: int) -> None:
         self._bad_ns += length_ns

@@ -3,6 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from functools import reduce
+from operator import add
 from statistics import fmean
 
 import numpy as np
@@ -14,7 +16,7 @@ from dynostream.cycles.tolerances import WORK_WINDOW_PCT
 from dynostream.formulas.emission import positive_power_kw
 from dynostream.plan import Plan
 from dynostream.topics import Topic
-from streams.warnings.flags import Flags, Window
+from streams.warnings.flags import Columns, Flags
 
 _SETTLING_S, _MEAN_OF_S = 30, 10  # for a mode whose regulation names no settling time, or judges its mean
 _WORK_FROM_SHARE, _WORK_SHIFT_S = 0.05, 2
@@ -31,14 +33,15 @@ class Conditions:
         self._ranges = [(check, *bounds, units[bounds[0]]) for check, bounds in plan.ranges.items()]
         self._ranges = [each for each in self._ranges if each[1] in fields]
 
-    def take(self, second: int, window: Window) -> None:
+    def take(self, first: int, columns: Columns) -> None:
         for check, step, lowest, highest, unit in self._ranges:
-            value = window[step]
-            if lowest <= value <= highest:
-                self._flags.judge(second, "condition", check, None)
-            elif not math.isnan(value):
-                side = f"above {highest:g}" if value > highest else f"below {lowest:g}"
-                self._flags.judge(second, "condition", check, f"{step} is {value:.4g}, {side} {unit}".strip() + ".")
+            for second, value in enumerate(columns[step].tolist(), first):
+                if lowest <= value <= highest:
+                    if self._flags.standing:
+                        self._flags.judge(second, "condition", check, None)
+                elif not math.isnan(value):
+                    side = f"above {highest:g}" if value > highest else f"below {lowest:g}"
+                    self._flags.judge(second, "condition", check, f"{step} is {value:.4g}, {side} {unit}".strip() + ".")
 
 
 class Coverage:
@@ -62,16 +65,18 @@ class Coverage:
                 if self._lost_s[field] <= self._allowed_s:
                     self._flags.clear_at(now_ns, "void", field.removesuffix("_coverage"))
 
-    def take(self, second: int, window: Window) -> None:
+    def take(self, first: int, columns: Columns) -> None:
         for field in self._lost_s:
-            if window[field] < 1:
-                self._lost_s[field] += 1 - window[field]
-                if self._lost_s[field] > self._allowed_s + 1e-6:
-                    name = field.removesuffix("_coverage")
-                    cause = (
-                        f"{name} has been missing for more than the {self._allowed_s:.3g} s that a valid test allows."
-                    )
-                    self._flags.judge(second, "void", name, cause)
+            for second, coverage in enumerate(columns[field].tolist(), first):
+                if coverage < 1:
+                    self._lose(second, field, 1 - coverage)
+
+    def _lose(self, second: int, field: str, seconds: float) -> None:
+        self._lost_s[field] += seconds
+        if self._lost_s[field] > self._allowed_s + 1e-6:
+            name = field.removesuffix("_coverage")
+            cause = f"{name} has been missing for more than the {self._allowed_s:.3g} s that a valid test allows."
+            self._flags.judge(second, "void", name, cause)
 
 
 class ModeTolerance:
@@ -81,16 +86,21 @@ class ModeTolerance:
         self._recent: deque[tuple[float, float]] = deque(maxlen=_MEAN_OF_S if cycle.judged_by_mean else 1)
         self._number, self._since = math.nan, 0
 
-    def take(self, second: int, window: Window) -> None:
-        if window["mode"] != self._number:
-            self._number, self._since = window["mode"], second
+    def take(self, first: int, columns: Columns) -> None:
+        windows = zip(*(columns[field].tolist() for field in ("mode", "speed_rpm", "torque_nm")), strict=True)
+        for second, window in enumerate(windows, first):
+            self._judge(second, *window)
+
+    def _judge(self, second: int, number: float, speed_rpm: float, torque_nm: float) -> None:
+        if number != self._number:
+            self._number, self._since = number, second
             self._recent.clear()
         mode = self._modes.get(self._number)
         if mode is None or second < self._since + self._settling_s:
             self._flags.judge(second, "mode", "speed", None)
             self._flags.judge(second, "mode", "torque", None)
             return
-        self._recent.append((window["speed_rpm"], window["torque_nm"]))
+        self._recent.append((speed_rpm, torque_nm))
         speed, torque = map(fmean, zip(*self._recent, strict=True))
         for name, unit, value, target, tolerance in (
             ("speed", "rpm", speed, mode.speed_rpm, mode.speed_tolerance_rpm),
@@ -108,22 +118,23 @@ class RunningWork:
     def __init__(self, plan: Plan, reference: Reference, flags: Flags) -> None:
         self._flags, self._least_kwh = flags, _WORK_FROM_SHARE * reference.work_kwh
         self._shift_s = math.ceil(max(_WORK_SHIFT_S, abs(plan.test.validation.shift_s or 0)))
+        self._shifts_s = np.array([[-self._shift_s], [0], [self._shift_s]])
         done = np.cumsum(positive_power_kw(reference.speed_rpm, reference.torque_nm))
         seconds = np.arange(math.ceil(reference.time_s[-1]) + 1)
         self._due_kwh = np.interp(seconds, reference.time_s, done) * reference.work_kwh / (done[-1] or 1)
 
-    def take(self, second: int, window: Window) -> None:
-        due_kwh, last = self._due_kwh.item, len(self._due_kwh) - 1
-        if second < self._shift_s:
+    def take(self, first: int, columns: Columns) -> None:
+        (low, high), done_kwh = WORK_WINDOW_PCT, columns["total_work_kwh"]
+        seconds = np.arange(first, first + len(done_kwh))
+        least_kwh, due_kwh, most_kwh = self._due_kwh.take(seconds + self._shifts_s, mode="clip")
+        judged = (seconds >= self._shift_s) & (least_kwh >= self._least_kwh)
+        off = judged & ((100 * done_kwh < low * least_kwh) | (100 * done_kwh > high * most_kwh))
+        if not (self._flags.standing or off.any()):
             return
-        least_kwh, most_kwh = due_kwh(min(second - self._shift_s, last)), due_kwh(min(second + self._shift_s, last))
-        if least_kwh < self._least_kwh:
-            return
-        (low, high), done_kwh, cause = WORK_WINDOW_PCT, window["total_work_kwh"], None
-        if not low * least_kwh <= 100 * done_kwh <= high * most_kwh:
-            share = done_kwh / due_kwh(min(second, last))
+        for row in np.flatnonzero(judged).tolist():
+            share = done_kwh[row] / due_kwh[row]
             cause = f"The work so far is {share:.0%} of the reference's; {low} to {high}% is valid."
-        self._flags.judge(second, "work", "work", cause)
+            self._flags.judge(first + row, "work", "work", cause if off[row] else None)
 
 
 class CannotPass:
@@ -147,13 +158,14 @@ class CannotPass:
     def applies(plan: Plan) -> bool:
         return plan.test.test.sampling == "raw" and plan.test.regeneration is None
 
-    def take(self, second: int, window: Window) -> None:
+    def take(self, first: int, columns: Columns) -> None:
         for limit, value, fields in self._open:
-            mass_g = sum([window[field] for field in fields])
-            if mass_g * self._per_g > value and limit.judge(mass_g * self._per_g).passed is False:
-                cause = (
-                    f"{mass_g:.4g} g of {limit.name} so far exceed its limit of {value:g} g/kWh, even at the "
-                    "highest valid work."
-                )
-                self._flags.judge(second, "cannot-pass", limit.name, cause)
-                self._open = [each for each in self._open if each[0] is not limit]
+            for second, mass_g in enumerate(reduce(add, [columns[field] for field in fields]).tolist(), first):
+                if mass_g * self._per_g > value and limit.judge(mass_g * self._per_g).passed is False:
+                    cause = (
+                        f"{mass_g:.4g} g of {limit.name} so far exceed its limit of {value:g} g/kWh, even at the "
+                        "highest valid work."
+                    )
+                    self._flags.judge(second, "cannot-pass", limit.name, cause)
+                    self._open = [each for each in self._open if each[0] is not limit]
+                    break

@@ -7,7 +7,8 @@ from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.messages import Frame, Start
 from dynostream.plan import Plan
 from streams.outputs import CellWarning, Windows
-from streams.warnings.flags import Flags, Window
+from streams.stretch import Stretch
+from streams.warnings.flags import Columns, Flags
 from streams.warnings.plausibility import CarbonBalance, DelayCheck
 from streams.warnings.regression import RunningRegression
 from streams.warnings.sources import SourceWatch
@@ -15,7 +16,8 @@ from streams.warnings.validity import CannotPass, Conditions, Coverage, ModeTole
 
 
 class _Rule(Protocol):
-    def take(self, second: int, window: Window) -> None: ...
+    def take(self, first: int, columns: Columns) -> None:
+        """`columns` has the windows from second `first` on."""
 
 
 class Watch:
@@ -28,7 +30,6 @@ class Watch:
         self._sources = SourceWatch(start, plan.test, end_ns, self._flags)
         self._coverage = Coverage(plan, plan.duration_s, self._flags) if plan.duration_s and not plan.modal else None
         self._rules: list[_Rule] | None = None
-        self._block_rules: list[RunningRegression | DelayCheck] = []  # These use numpy, which pays for many at once.
 
     def take_frame(self, frame: Frame, last_ns: int, last: Mapping[str, float], late: bool) -> None:
         """Before a frame that is `late`, all closed windows must have been taken."""
@@ -38,18 +39,20 @@ class Watch:
         if late and new_ns and self._coverage:
             self._coverage.make_up(frame.channels, new_ns / SECOND_NS, self._reached_ns)
 
+    def is_quiet(self, stretch: Stretch) -> bool:
+        return not self._plan.test.test.row_per_mode and self._sources.is_quiet(stretch)
+
+    def skip(self, stretch: Stretch) -> None:
+        self._sources.skip(stretch)
+
     def take_windows(self, blocks: Iterable[Windows]) -> None:
         for block in blocks:
             if self._rules is None:
                 self._rules = self._rules_for(set(block.fields))
-            rows, fields = block.rows, block.fields
-            columns = dict(zip(fields, rows.T, strict=True))
-            for block_rule in self._block_rules:
-                block_rule.take(columns)
-            for second, row in enumerate(rows.tolist(), block.first_second):
-                window = dict(zip(fields, row, strict=True))
-                for rule in self._rules:
-                    rule.take(second, window)
+            rows = block.rows
+            columns = dict(zip(block.fields, rows.T, strict=True))
+            for rule in self._rules:
+                rule.take(block.first_second, columns)
             self._reached_ns = self._start_ns + (block.first_second + len(rows)) * SECOND_NS
 
     def standing(self) -> tuple[CellWarning, ...]:
@@ -69,12 +72,12 @@ class Watch:
         if self._coverage:
             rules.append(self._coverage)
         if plan.reference and plan.reference.work_kwh and plan.cycle_rules and plan.has("speed", "torque"):
-            self._block_rules.append(RunningRegression(plan, plan.reference, plan.cycle_rules, flags))
+            rules.append(RunningRegression(plan, plan.reference, plan.cycle_rules, flags))
             rules.append(RunningWork(plan, plan.reference, flags))
             if CannotPass.applies(plan):
                 rules.append(CannotPass(plan, plan.reference, flags))
         if CarbonBalance.applies(plan, fields):
             rules.append(CarbonBalance(plan, flags))
         if DelayCheck.applies(plan, fields):
-            self._block_rules.append(DelayCheck(plan, fields, flags))
+            rules.append(DelayCheck(plan, fields, flags))
         return rules

@@ -43,7 +43,7 @@ def test_many_channels_and_high_rates_are_taken(tmp_path, channels, rate_hz):
 def refusals(folder):
     """Runs in a process of its own, under the cap."""
     begin = start(main=0.1)
-    claims_gigabytes = b"\x01\x99\xa5frame\xa7cell-01\xa4main\xa4boot\x00\xdd\xff\xff\xff\xff"
+    claims_gigabytes = b"\x01\x9c\xa5frame\xa7cell-01\xa4main\xa4boot\x00\xdb\xff\xff\xff\xff"
     log = [begin, wide(0, 600), wide(1, 600, prefix="d"), wide(1, 1001), wide(1, 120, 1000), claims_gigabytes]
     log += [frame(8 * 86_400), replace(begin, periods_ns={"main": 99_999})]
     log += [start(tables(test={"duration_s": 7 * 86_400 + 1}), T0 + 1000), stop(begin)]

@@ -141,7 +141,7 @@ def test_every_service_reports_the_loss_of_kafka_and_still_stops_cleanly(service
 
 def test_bad_messages_are_listed_and_counted_and_disturb_no_cell(stack):
     def holding(value):
-        return replace(frame(3), values=np.array([value], "<f8").tobytes())
+        return replace(frame(3), layout=b"\xf8", values=np.array([value], "<f8").tobytes())
 
     bad = [
         (("cell-01", b"\x01garbage"), "cannot be decoded"),

@@ -49,6 +49,7 @@ def assert_undisturbed(bench, folder, log):
 def test_with_checkpoints_no_message_is_run_twice(tmp_path, log, monkeypatch):
     taken, take = [], CellProcessor.take
     monkeypatch.setattr(CellProcessor, "take", lambda self, at, *more: (taken.append(at), take(self, at, *more)))
+    monkeypatch.setattr("streams.processor.SHORTEST_STRETCH", len(log))
     bench = run_with_restarts(tmp_path / "restarted", log)
     assert taken == list(range(len(log)))
     assert_undisturbed(bench, tmp_path / "whole", log)

@@ -35,9 +35,18 @@ def masses(bench):
         (b"\x01\xc1", "cannot be decoded"),
         (b"\x01" + msgspec.msgpack.encode({"type": "hello"}), "cannot be decoded"),
         (encode(frame(3))[:-5], "cannot be decoded"),
-        (replace(frame(3), values=NAN), "NaN or infinity"),
+        (replace(frame(3), layout=b"\xf8", values=NAN), "NaN or infinity"),
+        (replace(frame(3, nox=1, co=1), layout=b"\x01\xf8", values=b"\x01" + NAN), "NaN or infinity"),
         (replace(frame(3), values=b""), "do not fill"),
-        (replace(frame(3), time=frame(3).time * 2, values=frame(3).values * 2), "do not rise"),
+        (replace(frame(3), missing=b"\0\0"), "do not fill"),
+        (replace(frame(3), layout=b"\x09", values=bytes(9)), "layout is '09'"),
+        (replace(frame(3), layout=b"\x00", values=b""), "layout is '00'"),
+        (replace(frame(3), layout=b"\xf2"), "layout is 'f2'"),
+        (replace(frame(3), layout=b"\x01\x01"), "not one for 1 channels"),
+        (replace(frame(3), rows=2, steps_ns=(0,), values=frame(3).values * 2), "do not rise"),
+        (replace(frame(3), rows=2, values=frame(3).values * 2), "0 steps of time for 2 samples"),
+        (replace(frame(3), rows=2, steps_ns=(2**63,), values=frame(3).values * 2), "Check its clock"),
+        (replace(frame(3), rows=10**12, steps_ns=(1,), names="", layout=b"", values=b""), "once unpacked"),
         (replace(frame(3), source="../up"), "source is '../up'"),
         (frame(3, "stranger"), "named no source"),
         (frame(-7200, sequence=3), "Check its clock"),
@@ -140,15 +149,25 @@ def test_a_worker_that_wakes_after_its_successor_has_finished_changes_nothing(tm
 def test_a_journal_is_read_up_to_a_write_that_was_cut_short(tmp_path):
     first = Journal(tmp_path)
     for offset in range(3):
-        first.append("c", 0, offset, b"message")
+        first.append("c", 0, [(offset, b"message")])
     first.sync()
     (file,) = tmp_path.rglob("*.log")
     file.write_bytes(file.read_bytes()[:-6] + bytes(40))
     second = Journal(tmp_path)
     assert [offset for offset, _ in second.read("c", 0)] == [0, 1]
-    second.append("c", 0, 2, b"message")
+    second.append("c", 0, [(2, b"message")])
     second.sync()
     assert list(Journal(tmp_path).read("c", 0)) == [(offset, b"message") for offset in range(3)]
+
+
+def test_a_journal_is_read_from_any_offset_across_its_files(tmp_path):
+    journal, messages = Journal(tmp_path), [(offset, b"%d" % offset) for offset in (5, 2**16 - 1, 2**16, 2**18)]
+    journal.append("c", 0, messages)
+    journal.sync()
+    assert len(list(tmp_path.rglob("*.log"))) == 3
+    for place, (offset, _) in enumerate(messages):
+        assert list(Journal(tmp_path).read("c", 0, first=offset)) == messages[place:]
+        assert list(Journal(tmp_path).read("c", 0, past=offset)) == messages[:place]
 
 
 def test_a_key_that_is_not_text_still_makes_a_dead_letter(tmp_path):

@@ -83,7 +83,7 @@ def test_memory_does_not_grow_with_the_test():
         for minute in minutes:
             time_ns = T0 + minute * 60 * SECOND + np.arange(600) * SECOND // 10
             made = Frame.of("cell-01", "main", "boot", minute, time_ns, {"nox": np.ones(600)})
-            windows.take(made, *made.span_ns, made.last_readings)
+            windows.take(made, made.first_ns, made.last_ns, made.last_readings)
             assert windows.collect()
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
