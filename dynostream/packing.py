@@ -7,7 +7,6 @@ as a float64, divided by that power of ten. A channel that no such numbers give 
 """
 
 import struct
-from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -44,7 +43,7 @@ def unpacked(layouts: bytes, content: bytes) -> Array:
     layout = np.frombuffer(layouts, np.uint8).astype(np.int64)
     widths = layout & 15
     # The eight bytes that end with a number's last have that number at their top.
-    words = np.ndarray(len(content) + 1, "<i8", bytes(8) + content, strides=(1,))[widths.cumsum()]
+    words = np.ndarray(len(content) + 1, "<i8", bytes(8) + content, strides=(1,))[np.add.accumulate(widths)]
     readings: Array = (words >> (64 - 8 * widths)) / _DIVISORS[layout >> 4]
     return np.where(layout == FLOAT64, words.view("<f8"), readings) if FLOAT64 in layouts else readings
 
@@ -62,7 +61,6 @@ def last_row(layout: bytes, content: bytes) -> list[float]:
     return row
 
 
-@lru_cache(maxsize=2**12)
 def row_bytes(layout: bytes) -> int:
     """-1 for bytes that are no layout."""
     widths = layout.translate(_WIDTHS)

@@ -23,7 +23,7 @@ def unpacked(frames: Sequence[Frame]) -> tuple[Times, Array]:
         return frames[0].time_ns, frames[0].readings.T
     counts, firsts, steps, layouts, values, missing = zip(*map(_PARTS, frames), strict=True)
     rows = np.array(counts)
-    begins, step_ns = rows.cumsum() - rows, np.array([each[0] if each else 0 for each in steps])
+    begins, step_ns = np.add.accumulate(rows) - rows, np.array([each[0] if each else 0 for each in steps])
     time_ns = np.repeat(firsts, rows) + (np.arange(rows.sum()) - begins.repeat(rows)) * step_ns.repeat(rows)
     readings = packing.unpacked(b"".join(map(mul, layouts, counts)), b"".join(values)).reshape(len(time_ns), -1)
     if max(map(len, steps)) > 1 or any(missing):

@@ -20,7 +20,7 @@ class RollingSums:
         """`sums` has a row per second: its work, then its masses. Returns the fields for those seconds."""
         known = len(self._totals)
         # Carrying on from the last total adds in one order, wherever the batches were cut.
-        new = np.cumsum(np.concatenate((self._totals[-1:], sums)), axis=0)[1:]
+        new = np.add.accumulate(np.concatenate((self._totals[-1:], sums)))[1:]
         totals = np.concatenate((self._totals, new))
         rows, reach_s = np.arange(known, len(totals)), self._time_s
 

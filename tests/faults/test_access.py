@@ -190,7 +190,7 @@ def with_id(message, path, text):
     content = holder = msgspec.msgpack.decode(encode(message)[1:])
     for key in path[:-1]:
         holder = holder[key]
-    holder[path[-1]] = {text: 10**9} if path == ["periods_ns"] else text
+    holder[path[-1]] = {text: 10**9} if path == ["periods_ns"] else f"nox,{text}" if path == [5] else text
     return encode(message)[:1] + msgspec.msgpack.encode(content)
 
 
@@ -199,7 +199,7 @@ def test_an_id_that_could_leave_its_folder_or_its_line_is_refused(tmp_path, text
     later, entry = start(at=T0 + 1000), Entry("cell-01", "t1", T0, "e", {})
     places = [(event, [key]) for event in (later, stop(start()), entry) for key in ("cell", "test_id")]
     places += [(later, ["periods_ns"]), (entry, ["id"]), (Checked("cell-01", {}), ["cell"])]
-    places += [(frame(1), path) for path in ([1], [2], [3], [5, 0])]  # cell, source, boot, channel
+    places += [(frame(1), path) for path in ([1], [2], [3], [5])]  # cell, source, boot, channels
     bench = Bench(tmp_path / "in/records")
     bench.feed([start(), frame(0), *(with_id(*place, text) for place in places), stop(start())]).commit()
     assert len(bench.dead_letters) == len(places)
