@@ -1,8 +1,6 @@
 """Each fault is injected into a simulated cell, and must be told within 10 s of data."""
 
-import gc
 import math
-import tracemalloc
 
 import pytest
 
@@ -17,6 +15,7 @@ from streams.outputs import CellWarning, Recap
 from streams.processor import CellProcessor
 from tests.lab.cases import SECOND, tables
 from tests.lab.logs import T0, frame, start, stop
+from tests.lab.memory import held_at_each_yield
 from tests.lab.warnings import clean, heard, messages_of, the_warning
 
 SIGNAL_FAULTS = [
@@ -139,27 +138,23 @@ def test_a_recap_repeats_what_stands_and_the_tests_end_clears_it():
     assert (cleared.at_end, cleared.cleared_ns) == (True, T0 + 700 * SECOND)
 
 
-def test_memory_does_not_grow_with_the_test_or_its_warnings():
+def a_test_full_of_warnings():
     simulated = clean(1800)
     for from_s in range(30, 1800, 40):
         simulated = faults.freeze(simulated, "co", from_s, from_s + 12)
     log = [message for _, message in messages_of(simulated)][:-2]
     log[0].test["windows"] = {"time_s": 10}
     processor, raised, first, rest = CellProcessor(), 0, log[:900], log[900:]
-
-    def held_after(messages):
-        nonlocal raised
+    yield
+    for messages in (first, rest):
         for count, message in enumerate(messages, 1):
             processor.take(0, message, b"")
             if count % 100 == 0 or count > len(messages) - 30:  # The last batch stays in memory.
                 raised += sum(isinstance(effect, CellWarning) for effect in processor.collect())
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
-
-    tracemalloc.start()
-    try:
-        early, late = held_after(first), held_after(rest)
-    finally:
-        tracemalloc.stop()
+        yield
     assert raised > 80
+
+
+def test_memory_does_not_grow_with_the_test_or_its_warnings():
+    early, late = held_at_each_yield(a_test_full_of_warnings)
     assert late - early < 10_000

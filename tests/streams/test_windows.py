@@ -1,6 +1,4 @@
-import gc
 import math
-import tracemalloc
 
 import numpy as np
 from pytest import approx
@@ -12,6 +10,7 @@ from streams.rolling import RollingSums
 from streams.windows import LiveWindows
 from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, column, tables
 from tests.lab.logs import T0, Bench, frame, start, stop
+from tests.lab.memory import held_at_each_yield
 
 TWO_SOURCES = tables(channels={"torque": column("Nm", source="dyno")})
 
@@ -75,22 +74,19 @@ def test_a_work_window_reaches_back_an_hour_at_most():
     assert np.isnan(RollingSums(["nox"], 60, 2).extend(sums)["work_window_s"]).tolist() == [False] * 3600 + [True]
 
 
-def test_memory_does_not_grow_with_the_test():
+def two_hours_then_eight():
     test = tables(windows={"work_kwh": 5})
     windows = LiveWindows(start(test, main=0.1), plan_test(parse_test(test)))
-
-    def held_after(minutes):
+    yield
+    for minutes in (range(120), range(120, 600)):
         for minute in minutes:
             time_ns = T0 + minute * 60 * SECOND + np.arange(600) * SECOND // 10
             made = Frame.of("cell-01", "main", "boot", minute, time_ns, {"nox": np.ones(600)})
             windows.take(made, made.first_ns, made.last_ns, made.last_readings)
             assert windows.collect()
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        yield
 
-    tracemalloc.start()
-    try:
-        early, late = held_after(range(120)), held_after(range(120, 600))
-    finally:
-        tracemalloc.stop()
+
+def test_memory_does_not_grow_with_the_test():
+    early, late = held_at_each_yield(two_hours_then_eight)
     assert late - early < 50_000  # The eight hours between hold 4.6 MB of samples.
