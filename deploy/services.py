@@ -182,6 +182,9 @@ class Services:
                 "group.initial.rebalance.delay.ms": 0,
                 "offsets.topic.num.partitions": 1,
                 "offsets.topic.replication.factor": len(voters),
+                "transaction.state.log.num.partitions": 1,
+                "transaction.state.log.replication.factor": len(voters),
+                "transaction.state.log.min.isr": 1,
                 **(more or {}),
             }
             file = self.folder / f"{name}.properties"

@@ -108,6 +108,10 @@ class Values:
     def __getitem__(self, name: str) -> Floats:
         return self.by_name[name]
 
+    def totals(self) -> "Values":
+        """Without the steps that have a value for each point."""
+        return replace(self, by_name={name: v for name, v in self.by_name.items() if np.size(v) == 1}, present={})
+
     def series(self, name: str) -> Array:
         return np.broadcast_to(self[name], self.points)
 

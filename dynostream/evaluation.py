@@ -53,11 +53,12 @@ class Evaluation:
             channels |= more(line)
         weights = plan.modal.weights if plan.modal else None
         points = len(line.time_s if weights is None else weights)
-        values = uncorrected = plan.calculation.run(channels, points, line.period_s, weights=weights)
-        if test.drift and test.corrections.drift:
+        uncorrected = None
+        if test.drift and test.corrections.drift:  # First, so that only one run's series are in memory at a time.
             without_drift = plan_test(replace(test, drift={})).calculation
-            uncorrected = without_drift.run(channels, points, line.period_s, weights=weights)
-        return cls(plan, Outcome(values, uncorrected, line), coverage)
+            uncorrected = without_drift.run(channels, points, line.period_s, weights=weights).totals()
+        values = plan.calculation.run(channels, points, line.period_s, weights=weights)
+        return cls(plan, Outcome(values, uncorrected or values, line), coverage)
 
     def coverage(self, step: str) -> float:
         """That of a modal test is its worst mode's, since a weighted result needs them all."""

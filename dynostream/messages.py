@@ -2,6 +2,9 @@
 
 A cell's messages share a Kafka key, so they keep their order: a Start, frames and entries, and a Stop
 after the last frame. Entries may also follow the Stop.
+
+Format 2 adds the producer's name to a Start, and the run's tag to the Start and its frames. A message that has
+neither is written in format 1.
 """
 
 from collections.abc import Mapping
@@ -20,25 +23,28 @@ from dynostream.arrays import SECOND_NS, Array, Times
 from dynostream.errors import InputError
 from dynostream.schema import Id
 
-MESSAGE_FORMAT = 1
+MESSAGE_FORMAT = 2
 LARGEST_MESSAGE_BYTES = 900_000  # under Kafka's default limit of 1 MB
 MOST_CHANNELS = 1000  # of one source
+
+REPLAY, SIMULATOR = "replay", "simulator"
 
 # From 1970 to the year 2200.
 Instant = Annotated[int, Meta(ge=0, le=7_258_118_400 * SECOND_NS)]
 Period = Annotated[int, Meta(ge=100_000, le=600 * SECOND_NS)]
 Reason = Annotated[str, Meta(min_length=1, max_length=500)]
+RunTag = Annotated[int, Meta(ge=0, lt=2**32)]
 
 T = TypeVar("T")
 
 
-class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True, gc=False):
+class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True, omit_defaults=True, gc=False):
     """About a second of one source's readings, in the units that the test file gives.
 
     `boot` changes whenever the source starts counting `sequence` anew. `names` has the channels' names, with
     commas between. The times are Unix nanoseconds: `first_ns`, then a step to each further row, or one step for
     all. `layout` and `values` are as in `packing`. A bit set in `missing` (highest bit first, or empty for none)
-    marks a value that is no reading.
+    marks a value that is no reading. `run_tag` is that of the run's Start.
     """
 
     cell: str
@@ -52,6 +58,7 @@ class Frame(msgspec.Struct, frozen=True, tag="frame", array_like=True, gc=False)
     layout: bytes
     values: bytes
     missing: bytes = b""
+    run_tag: RunTag = 0
 
     @classmethod
     def of(
@@ -151,11 +158,30 @@ class Event(msgspec.Struct, frozen=True):
         return f"{moment:%Y%m%dT%H%M%S.%f}Z_{self.test_id}"
 
 
-class Start(Event, frozen=True, tag="start"):
-    """`test` is the whole test file, and `periods_ns` the nominal sampling period of each source."""
+class Start(Event, frozen=True, tag="start", omit_defaults=True):
+    """`test` is the whole test file, and `periods_ns` the nominal sampling period of each source.
+
+    `producer` names the sender. `run_tag` is a number above 0, new for each run, which the run's frames repeat:
+    no frame with another tag can enter the run. Give both, or neither.
+    """
 
     test: dict[str, object]
     periods_ns: dict[Id, Period]
+    producer: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{0,64}\Z")] = ""
+    run_tag: RunTag = 0
+
+    def __post_init__(self) -> None:
+        if bool(self.producer) != bool(self.run_tag):
+            raise InputError("a start has both a producer and a run_tag, or neither.")
+
+
+def stand_in(producer: str) -> str | None:
+    """REPLAY or SIMULATOR, for a producer whose name is that or begins with it and `_`.
+
+    Such a one gives way to a cell's own producer, and its times are not those of a clock.
+    """
+    kind = producer.partition("_")[0]
+    return kind if kind in (REPLAY, SIMULATOR) else None
 
 
 class Entry(Event, frozen=True, tag="entry"):
@@ -170,6 +196,11 @@ class Stop(Event, frozen=True, tag="stop"):
 
     end_ns: Instant | None = None
     broken_off: Reason | None = None
+
+    @property
+    def may_go_on(self) -> bool:
+        """Whether the run was broken off without a known end, so that its producer may still have more of it."""
+        return bool(self.broken_off) and self.end_ns is None
 
 
 class Checked(msgspec.Struct, frozen=True, tag="checked"):
@@ -190,21 +221,20 @@ class Publisher(Protocol):
         """Return once everything sent so far is stored, or raise ServiceError."""
 
 
-_VERSION = bytes([MESSAGE_FORMAT])
 _ENCODER = msgspec.msgpack.Encoder()
 _FRAMES = msgspec.msgpack.Decoder(Frame)
 _EVENTS = msgspec.msgpack.Decoder(Start | Entry | Stop | Checked)
 
 
 def encode(message: msgspec.Struct) -> bytes:
-    return _VERSION + _ENCODER.encode(message)
+    return (b"\x02" if getattr(message, "run_tag", 0) else b"\x01") + _ENCODER.encode(message)
 
 
 def decode_with(decoder: "msgspec.msgpack.Decoder[T]", encoded: bytes) -> T:
     if not encoded:
         raise InputError("the message is empty.")
-    if encoded[0] != MESSAGE_FORMAT:
-        raise InputError(f"message format {encoded[0]} is not known; this release reads format {MESSAGE_FORMAT}.")
+    if not 1 <= encoded[0] <= MESSAGE_FORMAT:
+        raise InputError(f"message format {encoded[0]} is not known; this release reads 1 to {MESSAGE_FORMAT}.")
     try:
         return decoder.decode(encoded[1:])
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:

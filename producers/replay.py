@@ -3,16 +3,29 @@
 import heapq
 import time
 import uuid
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from operator import itemgetter
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream import Recording, Samples, alignment
 from dynostream.arrays import SECOND_NS
-from dynostream.messages import LARGEST_MESSAGE_BYTES, Entry, Frame, Input, Publisher, Start, Stop, decode, encode
+from dynostream.messages import (
+    LARGEST_MESSAGE_BYTES,
+    REPLAY,
+    Entry,
+    Frame,
+    Input,
+    Publisher,
+    Start,
+    Stop,
+    decode,
+    encode,
+)
 from dynostream.regulations import plan_test
 from dynostream.testfile import TestFile
 
@@ -45,12 +58,20 @@ class Replay:
         decode(encode(start))  # A start that the worker would refuse is refused here, where the user sees it.
         return start
 
-    def messages(self, start_ns: int, entries: Sequence[Mapping[str, object]] = ()) -> Iterator[Timed]:
-        """The test as if it began at `start_ns`, with `entries` made just before its stop."""
+    def messages(
+        self, start_ns: int, entries: Sequence[Mapping[str, object]] = (), producer: str | None = None
+    ) -> Iterator[Timed]:
+        """The test as if it began at `start_ns`, with `entries` made just before its stop.
+
+        Each replay is a producer of its own, unless `producer` names one. An empty name gives format 1.
+        """
         start, boot = self.start(start_ns), uuid.uuid4().hex[:12]
+        # The tag follows from the run, so that a second try at an interrupted replay completes it.
+        tag = 0 if producer == "" else zlib.crc32(f"{producer} {start.run}".encode()) or 1
+        start = replace(start, producer=f"{REPLAY}_{tag:08x}" if producer is None else producer, run_tag=tag)
         names = start.cell, start.test_id, start_ns
         shift_ns = start_ns - self.original_start_ns
-        sources = [frames_of(start.cell, name, boot, s, shift_ns) for name, s in self.recording.sources.items()]
+        sources = [frames_of(start.cell, name, boot, s, shift_ns, tag) for name, s in self.recording.sources.items()]
         due_ns = start_ns
         for due_ns, message in chain([(start_ns, start)], heapq.merge(*sources, key=itemgetter(0))):
             yield due_ns, message
@@ -60,7 +81,7 @@ class Replay:
         yield due_ns, Stop(*names, end_ns, self.recording.broken_off)
 
 
-def frames_of(cell: str, source: str, boot: str, samples: Samples, shift_ns: int) -> Iterator[Timed]:
+def frames_of(cell: str, source: str, boot: str, samples: Samples, shift_ns: int, run_tag: int = 0) -> Iterator[Timed]:
     time_ns = samples.time_ns + shift_ns
     if not len(time_ns):
         return
@@ -69,7 +90,8 @@ def frames_of(cell: str, source: str, boot: str, samples: Samples, shift_ns: int
     edges = np.union1d(cuts, np.arange(0, len(time_ns), most_rows)).tolist()
     for sequence, (first, past) in enumerate(pairwise([*edges, len(time_ns)])):
         columns = {name: column[first:past] for name, column in samples.columns.items()}
-        yield int(time_ns[past - 1]), Frame.of(cell, source, boot, sequence, time_ns[first:past], columns)
+        frame = Frame.of(cell, source, boot, sequence, time_ns[first:past], columns)
+        yield int(time_ns[past - 1]), replace(frame, run_tag=run_tag)
 
 
 def start_to_end_now(length_ns: int, speed: float) -> int:

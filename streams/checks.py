@@ -12,11 +12,11 @@ from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError, located
 from dynostream.instruments.standing import in_force, judged
 from dynostream.instruments.tables import Instruments
-from dynostream.messages import MESSAGE_FORMAT, Checked, Entry, Start
+from dynostream.messages import Checked, Entry, Start
 from streams.disk import make_folder, publish_folder
 from streams.outputs import InstrumentsJudged
 
-_FILE = "checks.json"
+_FILE, _FORMAT = "checks.json", 1
 
 
 class _Kept(msgspec.Struct, frozen=True):
@@ -40,7 +40,7 @@ def keep(records: Path, message: Checked, log_id: str, offset: int) -> Instrumen
     if instruments.cell not in (None, message.cell):
         raise InputError(f"the instrument checks are those of {instruments.cell}, not of {message.cell}.")
     name = hashlib.sha256(msgspec.json.encode(instruments)).hexdigest()[:32]
-    content = msgspec.json.format(msgspec.json.encode(_Kept(MESSAGE_FORMAT, log_id, offset, instruments)))
+    content = msgspec.json.format(msgspec.json.encode(_Kept(_FORMAT, log_id, offset, instruments)))
     make_folder(_folder(records, message.cell))
     publish_folder(_folder(records, message.cell) / name, {_FILE: content})
     return InstrumentsJudged(message.cell, tuple(checks))

@@ -1,4 +1,4 @@
-"""Joins frames into a source's samples."""
+"""Unpacks many frames at once."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
@@ -9,7 +9,6 @@ import numpy as np
 from dynostream import packing
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
-from dynostream.recording import Samples, first_of_each_time
 
 _BYTES_AT_ONCE = 2**16  # Unpacking takes up to fifty times as much.
 _PARTS = attrgetter("rows", "first_ns", "steps_ns", "layout", "values", "missing")
@@ -42,15 +41,3 @@ def blocks(frames: Iterable[Frame]) -> Iterator[Block]:
         at_once = 1 + _BYTES_AT_ONCE // (1 + max([len(frame.values) for frame in alike]))
         for first in range(0, len(alike), at_once):
             yield alike[0].channels, *unpacked(alike[first : first + at_once])
-
-
-def joined(frames: Iterable[Frame], period_ns: int) -> Samples:
-    """The frames in time order. A repeated time keeps the sample that came first."""
-    parts = [Samples(np.empty(0, np.int64), period_ns, {})]
-    for channels, time_ns, readings in blocks(frames):
-        parts.append(Samples(time_ns, period_ns, dict(zip(channels, readings, strict=True))))
-    time_ns = np.concatenate([part.time_ns for part in parts])
-    order = first_of_each_time(time_ns)
-    names = sorted({name for part in parts for name in part.columns})
-    columns = {name: np.concatenate([part.column(name) for part in parts])[order] for name in names}
-    return Samples(time_ns[order], period_ns, columns)

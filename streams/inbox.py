@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
-from streams.partition import Logged
+from streams.ledger import Logged
 
 Place = TypeVar("Place", bound=Hashable)
 
@@ -25,7 +25,7 @@ class Inbox(Generic[Place]):
 
     def put(self, place: Place, batch: list[Logged]) -> None:
         last = next((waiting for its_place, waiting in reversed(self._waiting) if its_place == place), None)
-        if last and last[-1].offset + 1 == batch[0].offset:
+        if last and last[-1].offset + 1 == batch[0].offset and not batch[0].follows_a_pause(last[-1].stamp_ms):
             last += batch
         else:
             self._waiting.append((place, batch))
@@ -39,9 +39,13 @@ class Inbox(Generic[Place]):
         self._changed(-_size(batch))
         return place, batch
 
-    def clear(self) -> None:
-        self._waiting.clear()
-        self._changed(-self._bytes)
+    def forget(self, place: Place) -> None:
+        dropped = sum(_size(batch) for its_place, batch in self._waiting if its_place == place)
+        self._waiting = [waiting for waiting in self._waiting if waiting[0] != place]
+        self._changed(-dropped)
+
+    def has(self, place: Place) -> bool:
+        return any(its_place == place for its_place, _ in self._waiting)
 
     async def until_filled(self) -> None:
         await self._filled.wait()

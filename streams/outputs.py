@@ -1,14 +1,18 @@
 """What the workers publish. A restart can repeat any of it, always with the same content."""
 
+from collections.abc import Iterator
+
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream.arrays import Array
-from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with
+from dynostream.messages import LARGEST_MESSAGE_BYTES, Event, decode_with, encode
 from dynostream.result import InstrumentCheck, Result
 from dynostream.schema import Id
 
 USUAL_QUIET_S = 30.0
+LARGEST_OUTPUT_BYTES = 990_000  # The largest start with what is said about it, and still under 1 MB.
 
 
 class Started(Event, frozen=True, tag="started"):
@@ -85,6 +89,35 @@ class InstrumentsJudged(msgspec.Struct, frozen=True, tag="instruments"):
 
 
 Output = Started | Windows | CellWarning | Recap | Finished | InstrumentsJudged
+
+
+def encode_to_fit(output: Output) -> Iterator[bytes]:
+    """The output as messages that Kafka takes. Only results and instrument checks can outgrow one."""
+    encoded = encode(output)
+    if len(encoded) <= LARGEST_OUTPUT_BYTES:
+        yield encoded
+    elif isinstance(output, Finished):
+        shorter = (encode(_shortened(output, most)) for most in (1000, 100, 10, 0))
+        yield next(encoded for encoded in shorter if len(encoded) <= LARGEST_OUTPUT_BYTES)
+    elif isinstance(output, InstrumentsJudged):
+        for check in output.checks:
+            values = tuple(replace(value, name=value.name[:200]) for value in check.values[:1000])
+            yield encode(replace(output, checks=(replace(check, instrument=check.instrument[:200], values=values),)))
+    else:
+        raise ValueError(f"a {type(output).__name__} of {output.cell} has {len(encoded):,} bytes.")
+
+
+def _shortened(finished: Finished, most: int) -> Finished:
+    """With every total and the verdict, and the first of each list. Failed checks come first."""
+    if result := finished.result:
+        note = f"Lists in this message are cut short. The record has them whole, with {len(result.gaps):,} gaps."
+        checks = tuple(sorted(result.checks, key=lambda check: check.passed is not False)[: 10 * most])
+        result = replace(
+            result, fuel=result.fuel[:200], gaps=result.gaps[:most], checks=checks, modes=result.modes[:most],
+            instruments=result.instruments[:most], notes=(note, *result.notes[:most]),
+        )  # fmt: skip
+    refusal, engine = (text and text[:2000] for text in (finished.refusal, finished.engine))
+    return replace(finished, result=result, refusal=refusal, engine=engine)
 
 
 class DeadLetter(msgspec.Struct, frozen=True):

@@ -1,45 +1,59 @@
-"""One partition of the samples topic: its cells, their journals and records, and the order of delivery.
+"""One partition of the samples topic: its cells, its jobs, and the order of delivery.
 
 The Faust worker and the embedded demo both hand their batches to this class.
 """
 
 import logging
 import time
-from collections import Counter, defaultdict
+import zlib
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from dynostream import vitals
-from dynostream.errors import InputError, ServiceError
+from dynostream.errors import InputError
 from dynostream.messages import Checked, Entry, Frame, Publisher, Start, Stop, decode, encode
 from dynostream.settings import Settings
-from streams import checkpoint, checks
-from streams.frames import joined
+from streams.cell import Cell, NoRun
+from streams.clocks import wrong_clock
+from streams.discovery import discovered
+from streams.disk import until_done
+from streams.finishing import Outcome, carry_out
+from streams.jobs import Jobs
 from streams.journal import Journal
-from streams.outputs import DeadLetter, Output
-from streams.processor import CellProcessor, Keep, Kept, Seal
-from streams.records import Events, Origin, Record
+from streams.ledger import CellState, Job, Ledger, Logged, Mark, Run
+from streams.outputs import DeadLetter, Output, encode_to_fit
+from streams.partitioning import partition_of
+from streams.records import Record
+from streams.run import JournalLost, digest_of, new_run
 
-CHECKPOINT_EVERY = 100  # messages of a cell
+__all__ = ["Hosting", "Logged", "Partition"]
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
-
-
-class Logged(NamedTuple):
-    offset: int
-    key: bytes
-    value: bytes
 
 
 def _give_up(error: OSError) -> None:
     raise error
 
 
+@dataclass(frozen=True)
+class Hosting:
+    """What a worker gives a partition. Without it, the partition keeps no ledger and does its jobs at once."""
+
+    ledger: Ledger
+    partitions: int  # of the topic
+    save: Callable[[Ledger], None]
+    submit: Callable[[Job], Future[Outcome]]
+
+
 class Partition:
-    """May begin at any offset before which everything was made durable: cells are restored as they turn up.
+    """Goes on from its ledger. Without one it may begin at any offset before which everything was made durable.
 
     `log_id` tells this topic from an earlier one of the same name, whose offsets meant something else.
     `wait_for_disk` is called when the records folder fails. Once it returns, the step is tried again.
@@ -52,208 +66,237 @@ class Partition:
         log_id: str,
         number: int,
         wait_for_disk: Callable[[OSError], None] = _give_up,
+        hosting: Hosting | None = None,
     ) -> None:
-        self._wait_for_disk = wait_for_disk
-        self._since_checkpoint: Counter[tuple[str, int]] = Counter()
-        self._settings, self._publisher, self._log_id, self._number = settings, publisher, log_id, number
+        self._settings, self._publisher, self._number = settings, publisher, number
+        self._wait_for_disk, self._hosting = wait_for_disk, hosting
         self._records = Path(settings.records)
-        self._journal = Journal(self._records / ".open" / log_id)
-        self._cells: dict[str, CellProcessor] = {}
-        self._sealed: list[tuple[str, int]] = []
-        self.next_offset: int | None = None
+        self.ledger = hosting.ledger if hosting else Ledger(log=log_id, next_offset=0)
+        self.journal = Journal(self._records / ".open")
+        self.jobs = Jobs(self.ledger.jobs, self._submit)
+        self._cells: dict[str, Cell] = {}
+        self._spent: list[Run] = []
+        self._startless: set[bytes] = set()
+        self._refused: dict[int, tuple[bytes, bytes, InputError]] = {}
+        if hosting and self.ledger.unknown_before:
+            for name in filter(self._is_here, self.on_disk(partial(self.journal.cells, log_id))):
+                with suppress(InputError):  # A damaged record is told of when its cell sends again.
+                    self._cell(name)
+
+    @property
+    def next_offset(self) -> int:
+        return self.ledger.next_offset
 
     def process(self, batch: Iterable[Logged]) -> None:
         """Messages that were processed already are passed over."""
-        fresh = [logged for logged in batch if logged.offset >= (self.next_offset or 0)]
-        # A cell's frames wait for its next event, or the end of the batch, and are then taken together.
-        waiting: dict[str, tuple[list[Frame], list[Kept]]] = {}
-        refused: dict[int, str] = {}
-        for offset, key, encoded in fresh:
+        ledger = self.ledger
+        fresh = [logged for logged in batch if logged.offset >= ledger.next_offset]
+        if not fresh:
+            return
+        if not (self._hosting or ledger.next_offset):
+            ledger.unknown_before = fresh[0].offset
+        heard: dict[str, Cell] = {}
+        for logged in fresh:
+            offset, key, encoded, stamp_ms, _ = logged
+            position = ledger.position_of(offset) if ledger.shifts else offset
             try:
                 message = decode(encoded)
-                cell = message.cell
-                if key != cell.encode():
-                    raise InputError(f"a message of {cell} must have the cell's name as its Kafka key.")
-                if cell not in waiting:
-                    if cell not in self._cells:
-                        self._cells[cell] = self._on_disk(partial(self._restored, cell, offset))
-                    waiting[cell] = [], []
-                frames, sent = waiting[cell]
+                name = message.cell
+                if key != name.encode():
+                    raise InputError(f"a message of {name} must have the cell's name as its Kafka key.")
+                if name not in heard:
+                    heard[name] = self._cell(name)
                 if isinstance(message, Frame):
-                    frames.append(message)
-                    sent.append((offset, encoded))
+                    heard[name].take_frame(position, message, encoded, stamp_ms)
                 else:
-                    waiting[cell] = [], []
-                    refused |= self._take_frames(cell, frames, sent)
-                    self._take_event(offset, message, encoded)
+                    self._take_event(heard[name], position, message, logged)
             except InputError as error:
-                refused[offset] = str(error)
-        for cell, (frames, sent) in sorted(waiting.items()):
-            refused |= self._take_frames(cell, frames, sent)
-        for logged in fresh if refused else ():
-            if logged.offset in refused:
-                self._dead_letter(logged, refused[logged.offset])
-        if fresh:
-            self.next_offset = fresh[-1].offset + 1
+                self._refused[position] = key, encoded, error
+        for name, cell in sorted(heard.items()):
+            cell.flush()
+            if name not in ledger.cells:  # It has never had a run.
+                del self._cells[name]
+        ledger.next_offset = fresh[-1].offset + 1
+        ledger.note(Mark(fresh[-1].offset, zlib.crc32(fresh[-1].value), fresh[-1].stamp_ms))
         vitals.count("messages_total", len(fresh))
+        self.tend_jobs()
 
     # The order of delivery. A crash between any two steps leads to repeats, never to a loss.
-    #   1. `process` sends outputs, and writes the record of a test that ends.
-    #   2. `make_durable` puts the open tests' messages on disk, and
-    #   3. waits until Kafka has stored every output.
-    #   4. The caller commits `next_offset`.
-    #   5. `committed` removes the journals of ended tests, which no worker will have to redo now, and
-    #      leaves checkpoints of the open ones.
+    #   1. `process` sends windows and warnings, and notes a job for each run that ends.
+    #   2. `tend_jobs` has the jobs done, and sends their results.
+    #   3. `make_durable` puts the open runs' messages on disk, waits until Kafka has stored every output, and then
+    #   4. saves the ledger, with the jobs that are left. Any worker goes on from there.
+    #   5. `committed` removes the journals that the ledger no longer needs, and leaves checkpoints of the open ones.
+    #   6. The caller commits `done_offset`, which shows the lag and tells Faust where to begin fetching.
+
+    def tend_jobs(self) -> bool:
+        """Whether a job has ended."""
+        ended = False
+        for job, outcome in self.jobs.done():
+            ended = True
+            if outcome.journal_lost and job.run:
+                self.jobs.waiting.append(job)
+                raise JournalLost(job.run)
+            for encoded in outcome.outputs:
+                self._publisher.send(self._settings.results_topic, job.cell, encoded)
+            if outcome.refused:
+                self.refuse(job.position, job.cell, job.message, InputError(outcome.refused))
+            if job.run and not job.run.dormant:
+                self.discard(job.run)
+        for position, refused in sorted(self._refused.items()):
+            self._dead_letter(position, *refused)
+        self._refused = {}
+        return ended
 
     def make_durable(self) -> None:
-        self._on_disk(self._journal.sync)
+        self.on_disk(self.journal.sync)
         self._publisher.flush()
+        if self._hosting:
+            self.on_disk(partial(self._hosting.save, self.ledger))
 
     def committed(self) -> None:
-        while self._sealed:
-            self._since_checkpoint.pop(self._sealed[-1], None)
-            self._journal.remove(*self._sealed.pop())
-        for (cell, start_offset), count in self._since_checkpoint.items():
-            if count >= CHECKPOINT_EVERY and self.next_offset is not None:
-                self._journal.put_checkpoint(cell, start_offset, checkpoint.packed(self._cells[cell], self.next_offset))
-                self._since_checkpoint[cell, start_offset] = 0
+        needed = {(job.run.shelf, job.run.position) for job in self.jobs.waiting if job.run}
+        for run in self._spent:
+            if (run.shelf, run.position) not in needed:
+                self.journal.remove(run.shelf, run.position)
+        self._spent = [run for run in self._spent if (run.shelf, run.position) in needed]
+        for cell in self._cells.values():
+            cell.leave_checkpoints(self.ledger.position)
 
-    def abandoned(self, is_here: Callable[[str], bool]) -> Iterator[Stop]:
-        """A stop for each open test whose cell has sent nothing for too long.
+    @property
+    def done_offset(self) -> int:
+        position = self.jobs.first_position()
+        return self.next_offset if position is None else self.ledger.offset_of(position)
+
+    def abandoned(self) -> Iterator[Stop]:
+        """A stop for each open run whose producer has sent nothing for too long.
 
         The clock must not decide a result, so the caller puts these into the log, like any other stop.
         """
         hours = self._settings.abandon_after_h
-        for cell in filter(is_here, self._journal.cells()):
-            for start_offset in self._journal.tests(cell):
-                if self._journal.written_s(cell, start_offset) < time.time() - 3600 * hours:
-                    start = self._start_of(cell, start_offset)
-                    if start and not Record.of(self._records, start).exists():
-                        reason = f"the cell sent nothing for {hours:g} h, and no stop."
-                        yield Stop(cell, start.test_id, start.start_ns, None, reason)
+        for name in filter(self._is_here, self.ledger.cells):
+            for run in self.ledger.cells[name].runs:
+                if not run.dormant and self.journal.written_s(run.shelf, run.position) < time.time() - 3600 * hours:
+                    reason = f"the cell sent nothing for {hours:g} h, and no stop."
+                    yield Stop(name, run.event.test_id, run.event.start_ns, None, reason)
 
-    def _on_disk(self, step: Callable[[], T]) -> T:
-        while True:
+    # For the cells and their runs
+
+    def send(self, output: Output) -> None:
+        for encoded in encode_to_fit(output):
+            self._publisher.send(self._settings.results_topic, output.cell, encoded)
+
+    def refuse(self, position: int, cell: str, encoded: bytes, error: InputError) -> None:
+        self._refused[position] = cell.encode(), encoded, error
+
+    def end(self, position: int, run: Run, stop: Stop) -> None:
+        self.jobs.waiting.append(Job(position, stop.cell, stop.run, self.ledger.log, deepcopy(run), stop))
+
+    def discard(self, run: Run) -> None:
+        self._spent.append(run)
+
+    def on_disk(self, step: Callable[[], T]) -> T:
+        return until_done(step, self._wait_for_disk)
+
+    def _submit(self, job: Job) -> Future[Outcome]:
+        if self._hosting:
+            self.on_disk(self.journal.sync)
+            return self._hosting.submit(job)
+        done: Future[Outcome] = Future()
+        done.set_result(carry_out(job, self._records, self.journal))
+        return done
+
+    def _is_here(self, cell: str) -> bool:
+        return not self._hosting or partition_of(cell, self._hosting.partitions) == self._number
+
+    def _shelf(self, cell: str) -> str:
+        """Offsets of two partitions must never meet in one journal."""
+        return f"{self.ledger.log}/{cell}" if self._is_here(cell) else f"{self.ledger.log}.{self._number}/{cell}"
+
+    def _cell(self, name: str) -> Cell:
+        if name not in self._cells:
+            self._cells[name] = Cell(name, self.on_disk(partial(self._state_of, name)), self)
+        return self._cells[name]
+
+    def _state_of(self, cell: str) -> CellState:
+        """Also removes the journals that a crash, or a worker that woke too late, has left behind."""
+        ledger, ended = self.ledger, [job.run for job in self.jobs.waiting if job.run and job.cell == cell]
+        if cell not in ledger.cells:
+            state = discovered(self._records, self.journal, ledger, cell)
+            if not state.runs:
+                return state
+            ledger.cells[cell] = state
+        needed, shelf = {run.position for run in (*ledger.cells[cell].runs, *ended)}, self._shelf(cell)
+        for position in self.journal.tests(shelf):
+            if position < ledger.position and position not in needed:
+                self.journal.remove(shelf, position)
+        return ledger.cells[cell]
+
+    def _take_event(self, cell: Cell, position: int, event: Start | Entry | Stop | Checked, logged: Logged) -> None:
+        if isinstance(event, Start):
+            if not (cell.knows(event) or self._has_ended(event, position)):
+                self._start(cell, position, event, logged)
+        elif isinstance(event, Checked):
+            self.jobs.waiting.append(Job(position, event.cell, None, self.ledger.log, message=logged.value))
+        elif cell.take_event(position, event, logged.value, logged.stamp_ms):
+            return
+        elif isinstance(event, Entry):
+            self.jobs.waiting.append(Job(position, event.cell, event.run, self.ledger.log, message=logged.value))
+        elif not self._ending(event):
+            with suppress(OSError):
+                if not Record.of(self._records, event).exists():
+                    raise NoRun(f"{event.run} is neither open on {event.cell} nor recorded.")
+
+    def _start(self, cell: Cell, position: int, start: Start, logged: Logged) -> None:
+        state = new_run(start, self.ledger.log, self._shelf(start.cell), position)
+        run = cell.start(state, start, logged.value, logged.stamp_ms)
+        self.ledger.cells[start.cell] = cell.state
+        if cause := wrong_clock(start, logged):
+            run.warn("clock", "cell", cause, start.start_ns)
+        if not self._is_here(start.cell):
+            log.warning("%s", self._misplaced(start.cell))
+
+    def _ending(self, event: Start | Stop) -> Run | None:
+        """The run, if it has ended and waits for its record."""
+        jobs = (job for job in self.jobs.waiting if (job.cell, job.run_name) == (event.cell, event.run))
+        return next((job.run for job in jobs if job.run), None)
+
+    def _has_ended(self, start: Start, position: int) -> bool:
+        """Whether this start repeats, later in the log, that of a run which has ended."""
+        if run := self._ending(start):
+            digest = run.digest
+        else:
             try:
-                done = step()
-            except OSError as error:
-                self._wait_for_disk(error)
-            else:
-                if vitals.report("disk", None):
-                    log.info("The records folder works again.")
-                return done
-
-    def _take_frames(self, cell: str, frames: list[Frame], sent: list[Kept]) -> dict[int, str]:
-        """Returns the offset of each frame that cannot be used, and why."""
-        processor = self._cells[cell]
-        refused = {offset: str(error) for offset, error in processor.take_frames(frames, sent)}
-        self._carry_out(cell)
-        vitals.count("late_frames_total", processor.late_frames)
-        processor.late_frames = 0
-        return refused
-
-    def _take_event(self, offset: int, event: Start | Entry | Stop | Checked, encoded: bytes) -> None:
-        if isinstance(event, Checked):
-            self._send(self._on_disk(partial(checks.keep, self._records, event, self._log_id, offset)))
-        elif not (isinstance(event, Start) and self._on_disk(partial(self._is_recorded, event, offset))):
-            self._cells[event.cell].take(offset, event, encoded)
-            self._carry_out(event.cell)
-
-    def _is_recorded(self, start: Start, offset: int) -> bool:
-        """Whether this start repeats, later in the log, that of a test which has its record."""
-        record = Record.of(self._records, start)
-        if not record.exists():
-            return False
-        events = record.events()
-        if (events.origin.log, events.origin.start_offset) == (self._log_id, offset):
-            return False
-        if encode(events.start) != encode(start):
+                record = Record.of(self._records, start)
+                events = record.events() if record.exists() else None
+            except (InputError, OSError):  # Making the record will say what is wrong with it.
+                return False
+            if events is None or (events.origin.log, events.origin.start_offset) == (self.ledger.log, position):
+                return False
+            if events.stop.may_go_on and position < self.ledger.repeats_before:
+                return False
+            digest = digest_of(events.start)
+        if digest != digest_of(start):
             raise InputError(f"{start.run} has a record already, with another test file. Start it at another time.")
         return True
 
-    def _carry_out(self, cell: str) -> None:
-        for effect in self._cells[cell].collect():
-            if isinstance(effect, Keep):
-                self._journal.append(cell, effect.start_offset, effect.messages)
-                self._since_checkpoint[cell, effect.start_offset] += len(effect.messages)
-            elif isinstance(effect, Seal):
-                self._send(self._on_disk(partial(self._seal, effect)).finished(1))
-            elif isinstance(effect, Entry | Stop):
-                record = Record.of(self._records, effect)
-                if not record.exists():
-                    raise InputError(f"{effect.run} is neither open on {cell} nor recorded.")
-                if isinstance(effect, Entry):
-                    self._send(record.finished(self._on_disk(partial(record.revise, effect))))
-            else:
-                self._send(effect)
+    def _misplaced(self, cell: str) -> str:
+        assert self._hosting
+        return (
+            f"Messages of {cell} belong in partition {partition_of(cell, self._hosting.partitions)}, not in "
+            f"{self._number}. Have their producer partition by murmur2: in librdkafka, partitioner=murmur2_random."
+        )
 
-    def _seal(self, seal: Seal) -> Record:
-        cell, record = seal.stop.cell, Record.of(self._records, seal.stop)
-        if not record.exists():
-            kept = self._journal.read(cell, seal.start_offset, past=seal.offset + 1)
-            rest = [decode(encoded, checked=True) for _, encoded in kept]
-            start = rest.pop(0) if rest else None
-            if not isinstance(start, Start):
-                raise ServiceError(f"the journal of {seal.stop.run} is gone from {self._records}.")
-            frames = defaultdict(list)
-            for message in rest:
-                if isinstance(message, Frame):
-                    frames[message.source].append(message)
-            sources = {name: joined(frames[name], period) for name, period in start.periods_ns.items()}
-            reported = checks.entry_for(self._records, start, self._log_id, seal.start_offset)
-            entries = (*reported, *(message for message in rest if isinstance(message, Entry)))
-            origin = Origin(self._log_id, seal.start_offset, seal.offset)
-            record.seal(Events(origin=origin, start=start, entries=entries, stop=seal.stop), sources)
-        self._sealed.append((cell, seal.start_offset))
-        return record
-
-    def _restored(self, cell: str, offset: int) -> CellProcessor:
-        """The cell as it was just before `offset`, found by running the journal on from the last checkpoint."""
-        processor = CellProcessor()
-        for start_offset in self._journal.tests(cell):
-            if start_offset >= offset:
-                break
-            start = self._start_of(cell, start_offset)
-            if not start or self._ended_before(start, offset):
-                self._journal.remove(cell, start_offset)
-                continue
-            first, processor = self._checkpoint(start, start_offset, offset) or (start_offset, processor)
-            for count, (at, encoded) in enumerate(self._journal.read(cell, start_offset, first, offset), 1):
-                message = decode(encoded)
-                assert not isinstance(message, Checked)
-                processor.take(at, message, encoded)
-                self._since_checkpoint[cell, start_offset] = count
-                if count % 2000 == 0:
-                    processor.collect()
-            processor.collect()  # All of this was delivered before the offset was committed.
-        processor.late_frames = 0
-        return processor
-
-    def _checkpoint(self, start: Start, start_offset: int, offset: int) -> tuple[int, CellProcessor] | None:
-        try:
-            found = checkpoint.unpacked(self._journal.checkpoint(start.cell, start_offset), start)
-        except Exception as error:
-            log.warning("The checkpoint of %s on %s is passed over: %r", start.run, start.cell, error)
-            return None
-        return found if found and found[0] <= offset else None
-
-    def _start_of(self, cell: str, start_offset: int) -> Start | None:
-        """None for the scraps that a worker wrote after its successor had removed the journal."""
-        for _, encoded in self._journal.read(cell, start_offset, start_offset, start_offset + 1):
-            if isinstance(start := decode(encoded), Start):
-                return start
-        return None
-
-    def _ended_before(self, start: Start, offset: int) -> bool:
-        record = Record.of(self._records, start)
-        return record.exists() and record.events().origin.stop_offset < offset
-
-    def _send(self, output: Output) -> None:
-        self._publisher.send(self._settings.results_topic, output.cell, encode(output))
-
-    def _dead_letter(self, logged: Logged, reason: str) -> None:
-        topic = self._settings.samples_topic
+    def _dead_letter(self, position: int, key: bytes, encoded: bytes, error: InputError) -> None:
+        if isinstance(error, NoRun) and position < self.ledger.repeats_before:
+            if key not in self._startless:
+                log.warning("Kafka no longer has the start of a test on %s, which cannot be rebuilt.", key.decode())
+            self._startless.add(key)
+            return
+        topic, offset, reason = self._settings.samples_topic, self.ledger.offset_of(position), str(error)
+        if key.isascii() and key.decode() in reason and not self._is_here(key.decode()):
+            reason += f" {self._misplaced(key.decode())}"
         vitals.count("dead_letters_total")
-        letter = DeadLetter.of(topic, self._number, logged.offset, logged.key, reason, logged.value)
-        log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, self._number, logged.offset, reason)
+        letter = DeadLetter.of(topic, self._number, offset, key, reason, encoded)
+        log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, self._number, offset, reason)
         self._publisher.send(self._settings.dead_letters_topic, letter.key, encode(letter))

@@ -1,4 +1,4 @@
-"""The cell processor: a cell's messages go in, in log order; what must be done about them comes out.
+"""The cell processor: one run's messages go in, in log order; what must be done about them comes out.
 
 It does no I/O and reads no clock, so the same log always leads to the same windows and results.
 """
@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.errors import InputError, located
-from dynostream.messages import MOST_CHANNELS, Entry, Event, Frame, Start, Stop
+from dynostream.messages import MOST_CHANNELS, Entry, Frame, Start, Stop
 from dynostream.plan import Plan
 from dynostream.regulations import plan_test
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
@@ -49,8 +49,7 @@ class Seal:
     stop: Stop
 
 
-# An Entry or a Stop that comes out is about a test that is not open, which only its record can answer.
-Effect = Keep | Seal | Started | Windows | CellWarning | Recap | Entry | Stop
+Effect = Keep | Seal | Started | Windows | CellWarning | Recap
 
 
 @dataclass
@@ -104,7 +103,10 @@ class _OpenTest:
         while (second := (self.recaps + 1) * RECAP_EVERY_S) <= self.windows.closed_s:
             self.recaps += 1
             yield from self.collect(second)
-            yield Recap(self.start.cell, self.start.test_id, self.start.start_ns, self.started, self.watch.standing())
+            yield self.recap()
+
+    def recap(self) -> Recap:
+        return Recap(self.start.cell, self.start.test_id, self.start.start_ns, self.started, self.watch.standing())
 
     def collect(self, past_s: int | None = None) -> list[Effect]:
         closed = self.windows.collect(past_s)
@@ -140,7 +142,7 @@ class CellProcessor:
         elif isinstance(message, Start):
             self._start(offset, message, encoded)
         elif current is None or message.run != current.start.run:
-            self._effects.append(message)
+            raise InputError(f"{message.run} is not open on {message.cell}.")
         elif isinstance(message, Stop):
             self._finish(current, offset, message)
         elif message.id not in current.entries:
@@ -171,6 +173,9 @@ class CellProcessor:
     def is_open(self) -> bool:
         return self._open is not None
 
+    def recap(self) -> Recap | None:
+        return self._open.recap() if self._open else None
+
     def collect(self) -> list[Effect]:
         """What is due since the last call, in the order in which it must be done."""
         effects, self._effects = self._effects, []
@@ -184,16 +189,10 @@ class CellProcessor:
             self._effects.append(Keep(current.offset, [*messages]))
 
     def _start(self, offset: int, start: Start, encoded: bytes) -> None:
-        if self._open and self._open.start == start:
-            return
-        if self._open and self._open.start.run == start.run:
-            raise InputError(f"{start.run} is open already, with another test file.")
+        if self._open:
+            raise InputError(f"{self._open.start.run} is still open.")
         plan, live_plan = planned(start)
         windows = LiveWindows(start, live_plan)
-        if self._open:
-            # Frames do not name their test. Left open, the old one would take in the new one's samples.
-            reason = f"test {start.test_id} was started on this cell before it had stopped."
-            self._finish(self._open, offset, _stop(self._open.start, broken_off=reason))
         started = Started(
             start.cell, start.test_id, start.start_ns, start.test, windows.duration_s, windows.quiet_s, windows.limits
         )
@@ -224,15 +223,12 @@ class CellProcessor:
             # Samples are counted, not their times, so that one wild time ends no test.
             current.overrun_ns[frame.source] += rows * start.periods_ns[frame.source]
             if current.overrun_ns[frame.source] > _LONGEST_OVERRUN_NS:
-                self._finish(current, offset, _stop(start, end_ns))
+                self._finish(current, offset, Stop(start.cell, start.test_id, start.start_ns, end_ns))
 
     def _finish(self, current: _OpenTest, offset: int, stop: Stop) -> None:
-        current.windows.finish(stop.end_ns)
+        if not stop.may_go_on:  # Samples for the windows that are still open may yet come.
+            current.windows.finish(stop.end_ns)
         self._effects += current.collect()
         current.watch.finish()
         self._effects += [*current.watch.collect(), Seal(current.offset, offset, stop)]
         self._open = None
-
-
-def _stop(of: Event, end_ns: int | None = None, broken_off: str | None = None) -> Stop:
-    return Stop(of.cell, of.test_id, of.start_ns, end_ns, broken_off)

@@ -4,9 +4,11 @@
     CELL/RUN/samples/SOURCE.parquet the raw readings
     CELL/RUN/result.json            revision 1
     CELL/RUN/SHA256SUMS
-    CELL/RUN/revision-N/            entry.json, result.json and SHA256SUMS of each later entry
+    CELL/RUN/revision-N/            entry.json, result.json and SHA256SUMS of a later entry; or, where a run went on
+                                    after it was broken off, all four of the above again
 
-Nothing in a record is ever changed.
+Nothing in a record is ever changed. Format 2 adds the start's producer, remarks, and revisions with samples.
+A record that has none of them is written in format 1.
 """
 
 import hashlib
@@ -18,19 +20,19 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-import pyarrow as pa
-import pyarrow.parquet as pq
+from msgspec.structs import replace
 
-from dynostream import InputError, Recording, Result, Samples, evaluate, parse_test
+from dynostream import InputError, Recording, Result, evaluate, parse_test
 from dynostream.errors import located
 from dynostream.messages import Entry, Event, Start, Stop
 from dynostream.regulations import plan_test
 from dynostream.result import RESULT_FORMAT
 from dynostream.testfile import TestFile, with_entry
-from streams.disk import make_folder, publish_folder
+from streams.disk import drafted, remove_old_drafts, write_durably
 from streams.outputs import AnalyserDrift, Finished
+from streams.sample_files import SampleWriter, read_samples
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
 MANIFEST = "SHA256SUMS"
 
 T = TypeVar("T")
@@ -38,19 +40,22 @@ log = logging.getLogger(__name__)
 
 
 class Origin(msgspec.Struct, frozen=True):
-    """Where the test's messages stood: the id of the Kafka topic, and the offsets in the cell's partition."""
+    """Where the test's messages stood: the id of the Kafka topic, and the positions in the cell's partition."""
 
     log: str
     start_offset: int
     stop_offset: int
 
 
-class Events(msgspec.Struct, frozen=True, kw_only=True):
-    format: int = RECORD_FORMAT
+class Events(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """`remarks` are what the worker saw of the test's producer: a wrong clock, or another one on the cell."""
+
+    format: int
     origin: Origin
     start: Start
     entries: tuple[Entry, ...]
     stop: Stop
+    remarks: tuple[str, ...] = ()
 
 
 class _Versioned(msgspec.Struct):
@@ -72,55 +77,83 @@ class Record:
     def exists(self) -> bool:
         return (self.folder / "events.json").exists()
 
-    def seal(self, events: Events, sources: Mapping[str, Samples]) -> None:
-        files = {f"samples/{name}.parquet": _parquet(samples) for name, samples in sources.items()}
-        files["events.json"] = _json(events)
-        files["result.json"] = _evaluated(_test(events, ()), _recording(events, sources))
-        make_folder(self.folder.parent)
-        publish_folder(self.folder, _with_manifest(files))
+    def endings(self) -> dict[int, Events]:
+        """The revisions that hold samples: the first, and one for each time that the run went on."""
+        count = self.latest_revision() if self.exists() else 0
+        return {number: self.events(number) for number in range(1, count + 1) if self._basis(number) == number}
+
+    def seal(self, events: Events, sources: Mapping[str, SampleWriter]) -> None:
+        """Makes the record or, if there is one, a revision. That keeps every entry so far.
+
+        Another worker may be first with a revision of that number: ask `endings` afterwards.
+        """
+        revision, entries = 1, events.entries
+        if self.exists():
+            revision = self.latest_revision() + 1
+            earlier = self._entries(revision - 1)
+            entries = (*earlier, *(entry for entry in entries if all(entry.id != known.id for known in earlier)))
+        is_plain = revision == 1 and not (events.start.producer or events.remarks)
+        events = replace(events, format=1 if is_plain else RECORD_FORMAT, entries=entries)
+        folder, test = self.folder / _in_revision(revision, ""), _test(events.start, entries)
+        remove_old_drafts(folder.parent)
+        with drafted(folder) as draft:
+            (draft / "samples").mkdir()
+            for name, samples in sources.items():
+                samples.write(draft / f"samples/{name}.parquet")
+            write_durably(draft / "events.json", _json(events))
+            _conclude(draft, _evaluated(test, _recording(draft, events, test)))
 
     def revise(self, entry: Entry) -> int:
         """The revision that holds `entry`, made now unless the entry is a repeat."""
-        events, later = self.events(), self.later_entries()
-        if any(known.id == entry.id for known in events.entries):
-            return 1
-        for revision, known in enumerate(later, 2):
-            if known.id == entry.id:
-                return revision
-        test = _test(events, [*later, entry])
+        latest = self.latest_revision()
+        entries = self._entries(latest)
+        if any(known.id == entry.id for known in entries):
+            return next(n for n in range(1, latest + 1) if any(known.id == entry.id for known in self._entries(n)))
+        test = _test(self.events(latest).start, [*entries, entry])
         plan_test(test)
-        files = {"entry.json": _json(entry), "result.json": _evaluated(test, self._recording(events))}
-        publish_folder(self.revision_folder(len(later) + 2), _with_manifest(files))
+        with drafted(self.revision_folder(latest + 1)) as draft:
+            write_durably(draft / "entry.json", _json(entry))
+            _conclude(draft, _evaluated(test, self._recording(latest, test)))
         return self.revise(entry)
 
-    def events(self) -> Events:
-        found = self._decoded("events.json", _Versioned).format
-        if found != RECORD_FORMAT:
-            raise InputError(f"{self.folder}: record format {found} is not known; this release reads {RECORD_FORMAT}.")
-        return self._decoded("events.json", Events)
+    def events(self, revision: int | None = None) -> Events:
+        """Those that came with the samples of a revision, by default the latest."""
+        name = _in_revision(self._basis(revision), "events.json")
+        if not 1 <= (found := self._decoded(name, _Versioned).format) <= RECORD_FORMAT:
+            known = f"this release reads 1 to {RECORD_FORMAT}"
+            raise InputError(f"{self.folder}: record format {found} is not known; {known}.")
+        return self._decoded(name, Events)
 
-    def later_entries(self) -> list[Entry]:
-        entries: list[Entry] = []
-        while (folder := self.revision_folder(len(entries) + 2)).exists():
-            entries.append(self._decoded(f"{folder.name}/entry.json", Entry))
-        return entries
+    def later_entries(self, revision: int | None = None) -> list[Entry]:
+        """Those after `events`, up to a revision."""
+        revision = revision or self.latest_revision()
+        numbers = range(self._basis(revision) + 1, revision + 1)
+        return [self._decoded(_in_revision(number, "entry.json"), Entry) for number in numbers]
 
     def latest_revision(self) -> int:
-        return 1 + len(self.later_entries())
+        revision = 1
+        while self.revision_folder(revision + 1).exists():
+            revision += 1
+        return revision
 
-    def sample_hashes(self) -> dict[str, str]:
-        names = [f"samples/{source}.parquet" for source in self.events().start.periods_ns]
-        return {name: hashlib.sha256(self._read(name)).hexdigest() for name in names}
+    def check(self) -> None:
+        """Raises InputError unless all that a new revision builds on can be read."""
+        self._test(self.latest_revision())
+        self.sample_hashes()
 
-    def load(self) -> tuple[TestFile, Recording]:
-        """The test as of the latest revision, and its samples."""
-        events = self.events()
-        return _test(events, self.later_entries()), self._recording(events)
+    def sample_hashes(self, revision: int | None = None) -> dict[str, str]:
+        basis = self._basis(revision)
+        names = [_in_revision(basis, f"samples/{source}.parquet") for source in self.events(basis).start.periods_ns]
+        return {name: self._checked(name) for name in names}
+
+    def load(self, only_calculated: bool = False) -> tuple[TestFile, Recording]:
+        """The test as of the latest revision, and its samples: all, or those of the channels that it names."""
+        revision = self.latest_revision()
+        test = self._test(revision)
+        return test, self._recording(revision, test if only_calculated else None)
 
     def finished(self, revision: int) -> Finished:
-        events = self.events()
-        start, test = events.start, _test(events, self.later_entries()[: revision - 1])
-        name = _result_name(revision)
+        start, test, name = self.events(revision).start, self._test(revision), _in_revision(revision, "result.json")
         refusal = self._decoded(name, _Refusal).refusal
         if not refusal and (found := self._decoded(name, _Versioned).format) != RESULT_FORMAT:
             raise InputError(f"{self.folder}: result format {found} is not known; this release reads {RESULT_FORMAT}.")
@@ -131,32 +164,42 @@ class Record:
 
     def results(self, revision: int) -> tuple[bytes, bytes]:
         """A revision's JSON as it is stored, and as its samples give it now."""
-        events = self.events()
-        test = _test(events, self.later_entries()[: revision - 1])
-        return self._read(_result_name(revision)), _evaluated(test, self._recording(events))
+        test = self._test(revision)
+        return self._read(_in_revision(revision, "result.json")), _evaluated(test, self._recording(revision, test))
 
     def revision_folder(self, revision: int) -> Path:
         return self.folder / f"revision-{revision}"
 
-    def _recording(self, events: Events) -> Recording:
-        sources = {}
-        for name, period_ns in events.start.periods_ns.items():
-            table = pq.ParquetFile(pa.BufferReader(self._read(f"samples/{name}.parquet"))).read(use_threads=False)
-            columns = {column: table[column].to_numpy() for column in table.column_names}
-            sources[name] = Samples(columns.pop("time_ns"), period_ns, columns)
-        return _recording(events, sources)
+    def _basis(self, revision: int | None) -> int:
+        """The revision whose samples this one has."""
+        numbers = range(revision or self.latest_revision(), 1, -1)
+        return next((number for number in numbers if (self.revision_folder(number) / "events.json").exists()), 1)
 
-    def _read(self, name: str) -> bytes:
-        """A file's content, checked against its manifest."""
+    def _entries(self, revision: int) -> list[Entry]:
+        return [*self.events(revision).entries, *self.later_entries(revision)]
+
+    def _test(self, revision: int) -> TestFile:
+        return _test(self.events(revision).start, self._entries(revision))
+
+    def _recording(self, revision: int, only_for: TestFile | None) -> Recording:
+        self.sample_hashes(revision)
+        return _recording(self.folder / _in_revision(self._basis(revision), ""), self.events(revision), only_for)
+
+    def _checked(self, name: str) -> str:
+        """A file's checksum, which must be that of its manifest."""
         path = self.folder / name
-        base = path.parent if name.startswith("revision-") else self.folder
+        base = self.folder / name.partition("/")[0] if name.startswith("revision-") else self.folder
         try:
-            content, manifest = path.read_bytes(), (base / MANIFEST).read_bytes()
+            line, manifest = manifest_line(path.relative_to(base).as_posix(), path), (base / MANIFEST).read_bytes()
         except (FileNotFoundError, NotADirectoryError) as error:
             raise InputError(f"{error.filename}: not found, so this is not a whole test record.") from None
-        if manifest_line(path.relative_to(base).as_posix(), content) not in manifest:
+        if line not in manifest:
             raise InputError(f"{path}: differs from its checksum in {MANIFEST}. Restore the record from a back-up.")
-        return content
+        return line.split()[0].decode()
+
+    def _read(self, name: str) -> bytes:
+        self._checked(name)
+        return (self.folder / name).read_bytes()
 
     def _decoded(self, name: str, kind: type[T]) -> T:
         content = self._read(name)
@@ -167,13 +210,13 @@ class Record:
                 raise InputError(str(error)) from None
 
 
-def _result_name(revision: int) -> str:
-    return "result.json" if revision == 1 else f"revision-{revision}/result.json"
+def _in_revision(revision: int, name: str) -> str:
+    return name if revision == 1 else f"revision-{revision}/{name}"
 
 
-def _test(events: Events, later: Sequence[Entry]) -> TestFile:
-    test = parse_test(events.start.test)
-    for entry in (*events.entries, *later):
+def _test(start: Start, entries: Sequence[Entry]) -> TestFile:
+    test = parse_test(start.test)
+    for entry in entries:
         test = with_entry(test, entry.tables)
     return test
 
@@ -188,16 +231,23 @@ def _drifts(test: TestFile) -> dict[str, AnalyserDrift]:
     return drifts
 
 
-def _recording(events: Events, sources: Mapping[str, Samples]) -> Recording:
+def _recording(folder: Path, events: Events, only_for: TestFile | None) -> Recording:
+    channels = only_for.measured() if only_for else None
+    sources = {
+        name: read_samples(folder / f"samples/{name}.parquet", period_ns, channels)
+        for name, period_ns in events.start.periods_ns.items()
+    }
     return Recording(sources, events.start.start_ns, events.stop.end_ns, events.stop.broken_off)
 
 
 def _evaluated(test: TestFile, recording: Recording) -> bytes:
-    """The samples are kept whatever comes of evaluating them, and no test can halt a worker."""
+    """The samples are kept whatever is wrong with them. What is wrong with this computer is no result, and raises."""
     try:
         return _json(evaluate(test, recording))
     except InputError as error:
         return _json(_Refusal(str(error)))
+    except (MemoryError, OSError, ImportError):
+        raise
     except Exception as error:
         log.exception("Evaluating %s on %s failed", test.test.id, test.test.cell)
         return _json(_Refusal(f"an internal error: {error!r}"))
@@ -207,22 +257,12 @@ def _json(content: msgspec.Struct) -> bytes:
     return msgspec.json.format(msgspec.json.encode(content), indent=2) + b"\n"
 
 
-def _parquet(samples: Samples) -> bytes:
-    # Built from buffers: pyarrow's own conversion imports pandas, wherever that is installed.
-    columns = {"time_ns": samples.time_ns, **samples.columns}
-    arrays = [
-        pa.Array.from_buffers(pa.from_numpy_dtype(each.dtype), len(each), [None, pa.py_buffer(each.tobytes())])
-        for each in columns.values()
-    ]
-    table, buffer = pa.Table.from_arrays(arrays, list(columns)), io.BytesIO()
-    times = {"time_ns": "DELTA_BINARY_PACKED"}
-    pq.write_table(table, buffer, compression="zstd", use_dictionary=False, column_encoding=times)
-    return buffer.getvalue()
+def manifest_line(name: str, content: bytes | Path) -> bytes:
+    with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file:
+        return f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {name}\n".encode()
 
 
-def manifest_line(name: str, content: bytes) -> bytes:
-    return f"{hashlib.sha256(content).hexdigest()}  {name}\n".encode()
-
-
-def _with_manifest(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {**files, MANIFEST: b"".join(manifest_line(name, files[name]) for name in sorted(files))}
+def _conclude(draft: Path, result: bytes) -> None:
+    write_durably(draft / "result.json", result)
+    names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
+    write_durably(draft / MANIFEST, b"".join(manifest_line(name, draft / name) for name in names))

@@ -53,7 +53,7 @@ def _checked_manifest(folder: Path, revisions: list[Path]) -> bytes:
         top = folder / path.relative_to(folder).parts[0]
         if path.is_file() and top.name != MANIFEST and top not in revisions and not top.name.startswith(".draft-"):
             name = path.relative_to(folder).as_posix()
-            lines[name] = manifest_line(name, path.read_bytes())
+            lines[name] = manifest_line(name, path)
             if lines[name] not in manifest:
                 raise InputError(f"{path}: differs from its checksum in {MANIFEST}, or has none there.")
     if manifest != b"".join(lines[name] for name in sorted(lines)):

@@ -1,12 +1,14 @@
-"""The Faust worker. Faust shares the partitions out and fetches; `Partition` does the rest."""
+"""The Faust worker. Faust shares the partitions out and fetches; `Share` does the rest."""
 
 import asyncio
 import gc
 import logging
+import platform
+import re
 import ssl
 import time
-from collections.abc import AsyncIterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterable, AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -14,23 +16,30 @@ from typing import Any
 
 import faust
 from aiokafka import TopicPartition
+from aiokafka.consumer.fetcher import READ_COMMITTED
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP
 
 from dynostream import vitals
 from dynostream.errors import Interrupted, ServiceError
-from dynostream.messages import Publisher, encode
+from dynostream.messages import Publisher
 from dynostream.settings import Settings
 from streams.disk import make_folder
+from streams.finisher import Finisher
 from streams.inbox import Inbox
 from streams.lag import LagWatch
-from streams.partition import Logged, Partition
-from streams.topics import Topics
+from streams.ledger import Logged
+from streams.ledger_files import FolderReplaced
+from streams.samples_log import sent_ms
+from streams.share import LogChanged, Share
 
 COMMIT_INTERVAL_S = 2.0
 _COMMIT_TIMEOUT_S = 3.0
+_TICK_S = 0.1
+_LAST_JOBS_S = 5.0
 _SETTLING_S = 600.0  # After an outage, cells get this long to send what they have spooled.
+_ADDRESS = re.compile(r"dynostream://worker/(?P<host>[\w.-]*)/(?P<folder>\w+)")
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +50,10 @@ class _WholeFetches(DefaultSchedulingStrategy):
     def iterate(self, records: Mapping[TP, list[Any]]) -> Iterator[tuple[TP, Any]]:
         for place, fetched in records.items():
             if fetched:
-                batch = [Logged(record.offset, record.key or b"", record.value or b"") for record in fetched]
+                batch = [
+                    Logged(r.offset, r.key or b"", r.value or b"", r.timestamp, sent_ms(r.headers) if r.headers else 0)
+                    for r in fetched
+                ]
                 yield place, replace(fetched[-1], key=None, value=(place, batch))
 
 
@@ -66,25 +78,25 @@ def _credentials(settings: Settings) -> faust.SASLCredentials | faust.SSLCredent
 
 
 class _Worker:
-    def __init__(self, settings: Settings, publisher: Publisher, stop: Event, log_id: str) -> None:
-        self._settings, self._publisher, self._stopping, self._log_id = settings, publisher, stop, log_id
-        self._topics = Topics(settings)
-        self._group = f"{settings.topic_prefix}-workers"
-        self._lag = LagWatch(settings, self._group, settings.samples_topic)
+    """One stay in the group."""
+
+    def __init__(self, settings: Settings, share: Share, lag: LagWatch, stop: Event) -> None:
+        self._settings, self._share, self._lag, self._stopping = settings, share, lag, stop
         self._generation = -1
-        self._partitions: dict[TP, Partition] = {}
-        self._uncommitted: set[TP] = set()
+        self._assignment: tuple[int, list[int]] = -1, []
         self._inbox: Inbox[TP] = Inbox()
-        self._busy = asyncio.Lock()
-        self._failure: BaseException | None = None
-        self._swept = time.monotonic()
+        self._committed: dict[int, int] = {}
+        self._committed_at = self._swept = time.monotonic()
+        self._looked: tuple[object, dict[int, tuple[int, int]]] = None, {}
+        host = re.sub(r"[^\w.-]", "-", platform.node(), flags=re.ASCII)
         self._app = faust.App(
-            self._group,
+            f"{settings.topic_prefix}-workers",
             broker=[f"kafka://{address.strip()}" for address in settings.brokers.split(",")],
             ConsumerScheduler=_WholeFetches,
             broker_credentials=_credentials(settings),
             broker_heartbeat_interval=1.0,
             broker_session_timeout=6.0,  # the least that a broker allows by default
+            canonical_url=f"dynostream://worker/{host}/{share.folder_id}",  # Faust tells it to the other workers.
             consumer_auto_offset_reset="earliest",
             datadir=Path(settings.records, ".faust"),  # Stays empty. The working folder may be read-only.
             env_prefix="DYNOSTREAM_FAUST_",  # or a stray BROKER_URL would override the settings
@@ -100,179 +112,206 @@ class _Worker:
         # Faust's own commits assume an event per offset, and would not wait for the outputs.
         samples = self._app.topic(settings.samples_topic, schema=_AsFetched(), acks=False)
         self._app.agent(samples, name="cells")(self._agent)
+        self._app.on_partitions_revoked.connect(self._tune)
         self._app.on_partitions_assigned.connect(self._assigned)  # type: ignore[arg-type]
 
     async def run(self) -> BaseException | None:
-        """Until it is told to stop, or Faust gives up. Returns the reason that Faust gave."""
-        starting, working = asyncio.create_task(self._app.start()), asyncio.create_task(self._work())
+        """Until it is told to stop, or has to join anew. Returns the reason for that."""
+        starting = asyncio.create_task(self._app.start())
         try:
-            with self._lag:
-                stopping = False
-                while not (stopping or self._failure or self._app.crashed):
-                    stopping = await asyncio.to_thread(self._stopping.wait, COMMIT_INTERVAL_S)
-                    if starting.done() and (error := starting.exception()):
-                        return error
-                    await self._commit()
-                    await self._stop_abandoned_tests()
+            while not (self._stopping.is_set() or self._app.crashed):
+                if starting.done() and (error := starting.exception()):
+                    return error
+                await self._turn()
+            deadline = time.monotonic() + _LAST_JOBS_S
+            while any(p.done_offset < p.next_offset for p in self._share.partitions.values()):
+                if time.monotonic() > deadline or self._app.crashed:
+                    break
+                await asyncio.sleep(_TICK_S)
+                await asyncio.to_thread(self._share.tend_jobs)
+            await self._commit()
+        except LogChanged as error:
+            await asyncio.to_thread(self._share.make_durable)
+            return error
         finally:
             starting.cancel()
-            working.cancel()
             with suppress(TimeoutError):  # Leaving the group takes a broker.
                 await asyncio.wait_for(self._app.stop(), 10)
-        if self._failure:
-            raise self._failure
         return self._app.crash_reason
 
     async def _agent(self, batches: AsyncIterable[tuple[TP, list[Logged]]]) -> None:
         async for place, batch in batches:
-            self._forget_earlier_generations()
             self._inbox.put(place, batch)
             await self._inbox.until_there_is_room()
 
-    async def _work(self) -> None:
+    async def _turn(self) -> None:
+        share = self._share
+        if not share.behind:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_TICK_S):
+                    await self._inbox.until_filled()
+        taken = self._inbox.take()
+        async with self._riding_out():
+            if mine := await self._own_partitions():
+                if taken and taken[0].partition in mine:
+                    await asyncio.to_thread(share.take, taken[0].partition, taken[1])
+                await self._follow_the_ends()
+                if share.behind and (caught_up := await asyncio.to_thread(share.catch_up)):
+                    await self._fetch_from(*caught_up)
+        if any(partition.jobs.waiting for partition in share.partitions.values()):
+            async with self._riding_out():
+                await asyncio.to_thread(share.tend_jobs)
+        self._lag.reached = {number: partition.next_offset for number, partition in share.partitions.items()}
+        if time.monotonic() > self._committed_at + COMMIT_INTERVAL_S:
+            await self._commit()
+            await self._stop_abandoned_runs()
+
+    @asynccontextmanager
+    async def _riding_out(self) -> AsyncIterator[None]:
+        """Nothing is lost with a batch that could not be taken: it is read again."""
         try:
-            while not self._stopping.is_set():
-                await self._inbox.until_filled()
-                async with self._busy:
-                    self._forget_earlier_generations()
-                    if (taken := self._inbox.take()) and taken[0] in self._app.consumer.assignment():
-                        await self._process(*taken)
-        except Exception as error:
-            self._failure = error
+            yield
+        except Interrupted:
+            raise
+        except ServiceError as error:
+            self._lag.cause = str(error)
+            await asyncio.sleep(0.5)
 
-    async def _process(self, place: TP, batch: list[Logged]) -> None:
-        if partition := await self._partition_at(place, batch[0].offset):
-            await asyncio.to_thread(partition.process, batch)
-            if self._partitions.get(place) is partition:
-                self._uncommitted.add(place)
-
-    def _forget_earlier_generations(self) -> None:
-        """Another worker may have had a partition meanwhile, and a commit of old state would go backwards."""
+    async def _own_partitions(self) -> list[int]:
+        """Opens those that are new. There are none while the group is being rearranged."""
         if self._generation != self._app.consumer_generation_id:
-            self._generation, self._partitions, self._uncommitted = self._app.consumer_generation_id, {}, set()
-            self._inbox.clear()  # Faust fetches again from the committed offsets.
+            self._generation, self._committed = self._app.consumer_generation_id, {}
+            self._share.drop()
+        generation, mine = self._assignment
+        if self._app.rebalancing or generation != self._generation:
+            return []
+        if new := [number for number in mine if number not in self._share.partitions]:
+            for number, offset in (await asyncio.to_thread(self._share.open, new)).items():
+                await self._fetch_from(number, offset)
+        return mine
 
-    async def _partition_at(self, place: TP, offset: int) -> Partition | None:
-        """The state from which to go on at `offset`, or None after going back for messages that were skipped."""
-        partition = self._partitions.get(place)
-        reached = partition.next_offset if partition else None
-        if reached is not None and offset <= reached:
-            return partition
-        generation = self._generation
-        committed, oldest = await self._resume_point(place)
-        if generation != self._generation:
-            return None
-        due = max(committed or 0, reached or 0)
-        # An earlier offset was fetched before another worker moved on, removing journals as it went.
-        if offset > max(due, oldest) or offset < due:
-            with suppress(KafkaError, AssertionError):  # The partition has gone to another worker.
-                await self._app.consumer.seek(place, max(due, oldest))
-            return None
-        if due < oldest and (committed is not None or reached is not None):
-            log.error("Kafka's retention removed offsets %d to %d of %s unprocessed.", due, oldest - 1, place)
-            if partition and due == reached:
-                return partition
-        self._partitions[place] = self._new_partition(place.partition)
-        return self._partitions[place]
+    async def _fetch_from(self, number: int, offset: int) -> None:
+        place = TP(self._settings.samples_topic, number)
+        with suppress(KafkaError, AssertionError, TimeoutError):  # The partition has gone to another worker.
+            await asyncio.wait_for(self._app.consumer.seek(place, offset), _COMMIT_TIMEOUT_S)
+        self._inbox.forget(place)
 
-    def _new_partition(self, number: int) -> Partition:
-        return Partition(self._settings, self._publisher, self._log_id, number, self._wait_for_disk)
-
-    async def _resume_point(self, place: TP) -> tuple[int | None, int]:
-        while True:
-            try:
-                return await asyncio.to_thread(self._topics.resume_point, self._group, place.partition)
-            except ServiceError as error:
-                if await asyncio.to_thread(self._stopping.wait, 0.5):
-                    raise Interrupted(str(error)) from None
-
-    def _wait_for_disk(self, error: OSError) -> None:
-        trouble = f"The records folder {self._settings.records} fails: {error.strerror or error}"
-        if vitals.report("disk", trouble):
-            log.error("%s. Waiting for it; samples stay in Kafka.", trouble)
-        if self._stopping.wait(1):
-            raise Interrupted(trouble)
+    async def _follow_the_ends(self) -> None:
+        """Each time that Kafka has been asked for them: has it lost messages, or has some that Faust does not bring?"""
+        ends, (last_ends, last_seen) = self._lag.ends, self._looked
+        if ends is last_ends:
+            return
+        seen = {n: (p.next_offset, ends[n]) for n, p in self._share.partitions.items() if n in ends}
+        self._looked = ends, seen
+        for number, (reached, end) in seen.items():
+            reached_then, end_then = last_seen.get(number, (-1, -1))
+            if end < reached_then:
+                await asyncio.to_thread(self._share.verify, number)
+            elif reached == reached_then < end_then and not self._inbox.has(TP(self._settings.samples_topic, number)):
+                self._share.behind[number] = end
 
     async def _commit(self) -> None:
-        async with self._busy:
-            self._forget_earlier_generations()
-            generation, due = self._generation, {place: self._partitions[place] for place in self._uncommitted}
-            if self._failure or not due:
-                return
-            for partition in due.values():
-                await asyncio.to_thread(partition.make_durable)
-            if self._app.rebalancing or generation != self._app.consumer_generation_id:
-                return
-            offsets = {TopicPartition(*place): partition.next_offset for place, partition in due.items()}
-            # Faust's own commit ends the app at any failure, and reports success for a partition that it has lost.
-            thread = self._app.consumer._thread  # type: ignore[attr-defined]
+        if self._generation != self._app.consumer_generation_id:
+            return
+        await asyncio.to_thread(self._share.make_durable)
+        self._committed_at = time.monotonic()
+        done = {number: partition.done_offset for number, partition in self._share.partitions.items()}
+        due = {number: offset for number, offset in done.items() if self._committed.get(number) != offset}
+        if not due or self._app.rebalancing or self._generation != self._app.consumer_generation_id:
+            return
+        offsets = {TopicPartition(self._settings.samples_topic, number): offset for number, offset in due.items()}
+        # Faust's own commit ends the app at any failure, and reports success for a partition that it has lost.
+        thread = self._app.consumer._thread  # type: ignore[attr-defined]
 
-            async def commit() -> Exception | None:
-                try:
-                    await asyncio.wait_for(thread._ensure_consumer().commit(offsets), _COMMIT_TIMEOUT_S)
-                except (KafkaError, TimeoutError) as error:
-                    return error
-                return None
-
+        async def commit() -> Exception | None:
             try:
-                failure = await asyncio.wait_for(thread.call_thread(commit), 2 * _COMMIT_TIMEOUT_S)
-            except TimeoutError as error:
-                failure = error
-            if failure:
-                log.warning("Offsets were not committed (%s), so some outputs may repeat.", type(failure).__name__)
-                return
-            self._uncommitted.clear()
-            for partition in due.values():
-                await asyncio.to_thread(partition.committed)
+                await asyncio.wait_for(thread._ensure_consumer().commit(offsets), _COMMIT_TIMEOUT_S)
+            except (KafkaError, TimeoutError) as error:
+                return error
+            return None
 
-    async def _stop_abandoned_tests(self) -> None:
+        try:
+            failure = await asyncio.wait_for(thread.call_thread(commit), 2 * _COMMIT_TIMEOUT_S)
+        except TimeoutError as error:
+            failure = error
+        if failure:
+            log.warning("Offsets were not committed (%s), so the lag may read too high.", type(failure).__name__)
+            self._committed_at = time.monotonic()
+        else:
+            self._committed |= due
+
+    async def _stop_abandoned_runs(self) -> None:
         """Only where nothing waits in Kafka: an old journal may also mean that the workers were down."""
         settling_s = min(_SETTLING_S, 3600 * self._settings.abandon_after_h)
         if time.monotonic() < max(self._swept, self._lag.answering_since) + settling_s or self._app.rebalancing:
             return
-        self._swept, topic = time.monotonic(), self._settings.samples_topic
-        quiet = {number for number, lag in self._lag.by_partition.items() if not lag}
+        self._swept, ends = time.monotonic(), self._lag.ends
+        quiet = [number for number, reached in self._lag.reached.items() if reached >= ends.get(number, reached + 1)]
+        await asyncio.to_thread(self._share.stop_abandoned_runs, quiet)
 
-        def is_quiet(cell: str) -> bool:
-            return self._app.consumer.key_partition(topic, cell.encode()) in quiet
-
-        def sweep() -> None:
-            with suppress(OSError):
-                for stop in self._new_partition(0).abandoned(is_quiet):
-                    log.warning("Breaking off %s on %s: %s", stop.run, stop.cell, stop.broken_off)
-                    self._publisher.send(topic, stop.cell, encode(stop))
-
-        if quiet:
-            await asyncio.to_thread(sweep)
+    async def _tune(self, *_: object, **__: object) -> None:
+        # Faust has no setting for these. With its own, a live worker makes a fetch for each message, one for quiet
+        # partitions holds up the others for 1.5 s, and the messages of an aborted transaction count.
+        fetcher = self._app.consumer._thread._ensure_consumer()._fetcher  # type: ignore[attr-defined]
+        fetcher._fetch_min_bytes, fetcher._fetch_max_wait_ms, fetcher._isolation_level = 500_000, 100, READ_COMMITTED
 
     async def _assigned(self, app: object, assigned: set[TP], **_: object) -> None:
-        # Faust has no setting for these. With its own, a live worker makes a fetch for each message, and one for
-        # quiet partitions holds up the others for 1.5 s.
-        fetcher = self._app.consumer._thread._ensure_consumer()._fetcher  # type: ignore[attr-defined]
-        fetcher._fetch_min_bytes, fetcher._fetch_max_wait_ms = 500_000, 100
-        self._lag.partitions = sorted(place.partition for place in assigned)
+        await self._tune()
+        self._lag.partitions = mine = sorted(place.partition for place in assigned)
+        self._assignment = self._app.consumer_generation_id, mine
         log.info("Working on partitions %s.", self._lag.partitions)
+        workers = filter(None, map(_ADDRESS.fullmatch, self._app.assignor.changelog_distribution))  # type: ignore[attr-defined]
+        hosts = sorted({worker["host"] for worker in workers if worker["folder"] != self._share.folder_id})
+        trouble = (
+            f"The workers do not share one records folder: {Path(self._settings.records).absolute()} is not the "
+            f"folder of the worker on {', '.join(hosts)}. Each has only some of the records. Give all the same folder."
+        )
+        if vitals.report("folder", trouble if hosts else None):
+            log.log(
+                logging.ERROR if hosts else logging.INFO, "%s", trouble if hosts else "The workers share one folder."
+            )
 
 
 def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
     """Processes the samples topic until `stop` is set."""
 
-    async def run() -> BaseException | None:
-        return await _Worker(settings, publisher, stop, log_id).run()
+    def new_share() -> Share:
+        try:
+            make_folder(Path(settings.records))
+            return Share(settings, publisher, finisher, stop)
+        except OSError as error:
+            raise ServiceError(f"The records folder {settings.records} cannot be used: {error}") from None
 
-    try:
-        make_folder(Path(settings.records))
-    except OSError as error:
-        raise ServiceError(f"The records folder {settings.records} cannot be made: {error}") from None
-    log_id = Topics(settings).samples_id()
+    async def stay(share: Share) -> BaseException | None:
+        with closing(share):
+            try:
+                return await _Worker(settings, share, lag, stop).run()
+            except FolderReplaced as error:
+                return error
+
     for figure in ("messages_total", "late_frames_total", "dead_letters_total"):
         vitals.count(figure, 0)
     gc.freeze()
     gc.set_threshold(50_000)  # A batch is many objects and no cycles.
-    while not stop.is_set():
-        if reason := asyncio.run(run()):
-            trouble = f"Kafka at {settings.brokers}: {reason!r}"
-            if isinstance(reason, GroupAuthorizationFailedError | TopicAuthorizationFailedError):
-                raise ServiceError(trouble)
-            log.warning("%s. Joining the workers anew.", trouble)
-            stop.wait(2)
+    lag = LagWatch(settings, f"{settings.topic_prefix}-workers", settings.samples_topic)
+    with closing(Finisher(Path(settings.records))) as finisher:
+        share: Share | None = new_share()  # What is wrong at the start ends the worker. Later it is waited out.
+        with lag:
+            while not stop.is_set():
+                try:
+                    share = share or new_share()
+                except ServiceError as error:
+                    if vitals.report("joining", str(error)):
+                        log.warning("%s", error)
+                    stop.wait(1)
+                    continue
+                vitals.report("joining", None)
+                reason, share = asyncio.run(stay(share)), None
+                lag.partitions, lag.reached = None, {}
+                if isinstance(reason, GroupAuthorizationFailedError | TopicAuthorizationFailedError):
+                    raise ServiceError(f"Kafka at {settings.brokers}: {reason!r}")
+                if reason:
+                    is_own = isinstance(reason, LogChanged | FolderReplaced)
+                    lag.cause = str(reason) if is_own else f"Kafka at {settings.brokers}: {reason!r}"
+                    log.warning("%s. Joining the workers anew.", lag.cause)
+                    stop.wait(0 if is_own else 2)

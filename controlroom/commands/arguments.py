@@ -38,11 +38,11 @@ def settings_of(context: typer.Context) -> Settings:
     return load_settings(context.params, os.environ, Path(file) if file else None)
 
 
-def load(path: Path, data: Path | None) -> tuple[TestFile, dynostream.Recording]:
+def load(path: Path, data: Path | None, only_calculated: bool = False) -> tuple[TestFile, dynostream.Recording]:
     if not path.is_dir():
         return dynostream.load_test(path, data)
     if data:
         raise InputError(f"{path}: a test record holds its own samples, so --data does not apply.")
     from streams.records import Record
 
-    return Record(path).load()
+    return Record(path).load(only_calculated)

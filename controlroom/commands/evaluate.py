@@ -27,7 +27,7 @@ def evaluate(
                 raise InputError(f"{flag} is for one test, and goes neither with several nor with --csv.")
         raise Exit(_summarise(tests, as_json, csv))
     test = tests[0]
-    loaded = load(test, data)
+    loaded = load(test, data, only_calculated=True)
     with located(test):
         result = dynostream.evaluate(*loaded)
     if report:

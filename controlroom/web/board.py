@@ -62,6 +62,7 @@ class Run:
         past = windows.first_second + len(windows.rows)
         if past <= self.seconds:
             return
+        self.ended = False  # A run that was broken off may go on.
         if self._rows is None or tuple(self.latest) != windows.fields:
             self._rows = np.full((_PLOTTED_S, len(windows.fields)), np.nan, np.float32)
         with np.errstate(over="ignore"):

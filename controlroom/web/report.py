@@ -24,9 +24,10 @@ def report_of_record(record: Record) -> str:
     finished = record.finished(record.latest_revision())
     if finished.result is None:
         raise InputError(f"{record.folder}: {finished.refusal}")
-    test, recording = record.load()
+    test, recording = record.load(only_calculated=True)
     reproduced = evaluate(test, recording) == finished.result
-    return _report(test, recording, finished, record.sample_hashes(), recorded=True, reproduced=reproduced)
+    hashes, remarks = record.sample_hashes(), record.events().remarks
+    return _report(test, recording, finished, hashes, recorded=True, reproduced=reproduced, remarks=remarks)
 
 
 def write_report(
@@ -49,7 +50,7 @@ def _report_of_files(test: TestFile, recording: Recording, result: Result, test_
     files = {test_file.name: test_file} | {name: test_file.parent / name.replace("\\", "/") for name in named}
     hashes = {name: _sha256(path) for name, path in (files | ({str(data): data} if data else {})).items()}
     finished = Finished(test.test.cell, test.test.id, 0, 1, result, engine=test.engine.name)
-    return _report(test, recording, finished, hashes, recorded=False, reproduced=True)
+    return _report(test, recording, finished, hashes, recorded=False, reproduced=True, remarks=())
 
 
 def _sha256(path: Path) -> str:
@@ -57,7 +58,9 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _report(test: TestFile, recording: Recording, finished: Finished, hashes: Mapping[str, str], **facts: bool) -> str:
+def _report(
+    test: TestFile, recording: Recording, finished: Finished, hashes: Mapping[str, str], **facts: object
+) -> str:
     assert finished.result is not None
     traces, span = _traces(Evaluation.of(test, recording)), (0, finished.result.duration_s)
     return render(

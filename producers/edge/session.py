@@ -5,6 +5,9 @@ queues behind it, and gets its samples from the history.
 """
 
 import logging
+import platform
+import re
+import secrets
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -67,7 +70,7 @@ class _Saved(msgspec.Struct):
 
 class Session:
     def __init__(self, cell: Cell, spool: Spool, clock: Clock) -> None:
-        self._cell, self._clock = cell, clock
+        self._cell, self._clock, self._producer = cell, clock, _producer_name()
         self.outbox = Outbox(spool, cell.spool_bytes)
         self._history = History({n: list(d.setup.units) for n, d in cell.devices.items()}, cell.periods_ns)
         self._between = cell.between_tests()
@@ -185,7 +188,8 @@ class Session:
 
     def _run(self, test: TestFile, at_ns: int) -> Run:
         periods_ns, duration_s = self._cell.periods_ns, plan_test(test).duration_s
-        start = _sendable(Start(test.test.cell, test.test.id, at_ns // 1000 * 1000, test.tables(), periods_ns))
+        names, tag = (test.test.cell, test.test.id, at_ns // 1000 * 1000), 1 + secrets.randbelow(2**32 - 1)
+        start = _sendable(Start(*names, test.tables(), periods_ns, self._producer, tag))
         assert isinstance(start, Start)
         leads_ns, tails_ns = [], {}
         for source, period_ns in periods_ns.items():
@@ -267,7 +271,7 @@ class Session:
         first_ns, last_ns = run.start.start_ns - run.lead_ns, run.latest_end_ns + run.tail_ns + _PATIENCE_NS
         for source, samples in blocks:
             for _, frame in frames_of(run.start.cell, source, self._boot, samples.between(first_ns, last_ns), 0):
-                numbered = msgspec.structs.replace(frame, sequence=self._sequences[source])
+                numbered = msgspec.structs.replace(frame, sequence=self._sequences[source], run_tag=run.start.run_tag)
                 self._sequences[source] += self.outbox.put(numbered, between_tests=not run.is_test)
 
     def _save(self) -> None:
@@ -299,6 +303,11 @@ class Session:
             self._close()
         if self.running:
             log.info("Going on: %s", self.describe())
+
+
+def _producer_name() -> str:
+    """The computer's name, and a part that is new for each process: a copy of a disk keeps all that is stored."""
+    return f"{re.sub('[^A-Za-z0-9-]', '-', platform.node())[:50] or 'producer'}-{secrets.token_hex(3)}"
 
 
 def _sendable(event: Start | Entry) -> object:

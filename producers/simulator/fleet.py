@@ -8,7 +8,7 @@ from itertools import count, islice
 from operator import itemgetter
 
 from dynostream.arrays import SECOND_NS
-from dynostream.messages import Checked
+from dynostream.messages import SIMULATOR, Checked
 from producers.replay import Replay, Timed
 from producers.simulator import faults, scenarios
 from producers.simulator.cell import Procedure, SimulatedTest, simulate
@@ -68,7 +68,7 @@ def _cell(number: int, start_ns: int, rounds: int | None) -> Iterator[Timed]:
         simulated = simulate(cell, test_id, engine, seed=number * 100_000 + done, procedure=procedure)
         simulated = fault(simulated) if fault else simulated
         replay = Replay.of(simulated.test, simulated.recording)
-        yield from replay.messages(start_ns, [simulated.entry])
+        yield from replay.messages(start_ns, [simulated.entry], SIMULATOR)
         start_ns += replay.length_ns + _PAUSE_NS
 
 

@@ -1,7 +1,10 @@
 """A frame gives back every bit of its times and readings."""
 
+import io
 import math
 import struct
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dynostream.messages import Frame, decode, encode
-from streams.frames import joined
+from streams.sample_files import SampleWriter, read_samples
 
 DECIMALS = st.builds(
     lambda number, places: float(f"{number}e-{places}"),
@@ -21,6 +24,15 @@ DECIMALS = st.builds(
 def framed(time_ns, columns, sequence=0):
     columns = {f"c{number}": np.array(readings, float) for number, readings in enumerate(columns)}
     return decode(encode(Frame.of("cell", "main", "boot", sequence, np.array(time_ns), columns)))
+
+
+def joined(frames, period_ns):
+    writer = SampleWriter(io.BytesIO())
+    for frame in frames:
+        writer.add(frame)
+    with tempfile.TemporaryDirectory() as folder:
+        writer.write(Path(folder, "samples"))
+        return read_samples(Path(folder, "samples"), period_ns)
 
 
 def bits(readings):
@@ -58,3 +70,17 @@ def test_any_readings_come_back_to_the_bit_alone_and_joined(data):
     samples = joined(frames, 1)
     assert samples.time_ns.tolist() == times[1:]
     assert [*map(bits, samples.columns.values())] == [*map(bits, whole)]
+
+
+def test_a_source_that_is_written_in_many_parts_keeps_the_first_sample_of_each_time(monkeypatch):
+    monkeypatch.setattr("streams.sample_files._VALUES_IN_A_GROUP", 50)
+    monkeypatch.setattr("streams.sample_files._WAITING_BYTES", 500)
+    random, frames, first = np.random.default_rng(0), [], {}
+    for number in range(200):
+        times, width = (random.integers(900) + np.arange(random.integers(1, 9))).tolist(), random.integers(1, 4)
+        frames.append(framed(times, [[10 * number + column] * len(times) for column in range(width)]))
+        for time_ns in times:
+            first.setdefault(time_ns, [10 * number + column if column < width else math.nan for column in range(3)])
+    samples = joined(frames, 1)
+    assert samples.time_ns.tolist() == sorted(first)
+    assert np.array_equal([*zip(*samples.columns.values(), strict=True)], [first[t] for t in sorted(first)], True)

@@ -1,13 +1,11 @@
 """The services as an operator meets them: ports, health, metrics, dead letters, outages and SIGTERM."""
 
-import json
 import signal
 from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-import urllib3
 from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
@@ -15,9 +13,9 @@ from pytest import approx
 from deploy.services import Services, free_ports
 from dynostream.messages import encode
 from streams.outputs import Finished
-from streams.records import Record
 from tests.lab.cases import NOX_G_PER_S, column, dynostream, tables
 from tests.lab.cells import NOX, write_cell
+from tests.lab.health import ask, with_health
 from tests.lab.instruments import Analyser, Line
 from tests.lab.logs import T0, frame, start, stop
 from tests.lab.stack import Stack
@@ -39,18 +37,7 @@ def cell(tmp_path):
 
 
 def watched(stack, name, **variables):
-    (port,) = free_ports(1)
-    process = stack.spawn(name, *SERVICES[name], "--metrics", port, **variables)
-    process.port = port
-    return process
-
-
-def ask(process, path):
-    with suppress(urllib3.exceptions.HTTPError):
-        answer = urllib3.request("GET", f"http://127.0.0.1:{process.port}{path}", retries=False)
-        return f"{answer.status} {answer.data.decode()}"
-    assert process.poll() is None, process.log.read_text()
-    return ""
+    return with_health(stack, name, *SERVICES[name], **variables)
 
 
 def figure(process, name):
@@ -145,7 +132,7 @@ def test_bad_messages_are_listed_and_counted_and_disturb_no_cell(stack):
 
     bad = [
         (("cell-01", b"\x01garbage"), "cannot be decoded"),
-        (("cell-01", b"\x02" + encode(frame(3))[1:]), "format 2 is not known"),
+        (("cell-01", b"\x03" + encode(frame(3))[1:]), "format 3 is not known"),
         (holding(np.nan), "NaN or infinity"),
         (holding(np.inf), "NaN or infinity"),
         (frame(10**9), "Check its clock"),
@@ -171,13 +158,3 @@ def test_bad_messages_are_listed_and_counted_and_disturb_no_cell(stack):
     stack.until(lambda: figure(worker, "lag_messages") == 0)
     counted = [figure(worker, f"{name}_total") for name in ("messages", "dead_letters", "late_frames")]
     assert (counted, figure(worker, "healthy")) == ([4 + 9 + 2 * 30, 9, 3], 1)
-
-
-def test_a_test_that_its_source_never_ends_is_broken_off_and_keeps_its_samples(stack):
-    stack.spawn("process", DYNOSTREAM_ABANDON_AFTER_H="0.0005")
-    stack.publish([start(), *map(frame, range(10))])
-    result = stack.until(lambda: finished(stack))["cell-01"].result
-    assert (result.verdict, result.pollutants["nox"].mass_g) == ("invalid", approx(10 * NOX_G_PER_S))
-    events = json.loads((Record.of(Path(stack.settings.records), start()).folder / "events.json").read_text())
-    assert "sent nothing for 0.0005 h" in events["stop"]["broken_off"]
-    assert stack.dead_letters() == []

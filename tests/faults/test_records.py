@@ -73,7 +73,7 @@ def test_an_added_file_and_a_gap_in_the_revisions_are_found_and_a_lost_last_one_
         ("result.json", b'"mass_g": 1.', b'"mass_g": 0.', "revision 1 has pollutants.nox.mass_g"),
         ("revision-2/result.json", b'"verdict": "', b'"verdict": "pass", "was": "', "revision 2 has verdict"),
         ("events.json", b'"value": 600', b'"value": 700', "revision 1 has work_kwh"),
-        ("events.json", b'"format": 1', b'"format": 2', "record format 2 is not known"),
+        ("events.json", b'"format": 1', b'"format": 3', "record format 3 is not known"),
     ],
 )
 def test_a_result_that_its_samples_do_not_give_is_found(record, name, old, new, found):

@@ -112,6 +112,6 @@ def test_only_a_cell_that_was_silent_for_long_enough_is_abandoned(tmp_path):
     bench = Bench(tmp_path).feed([start(), frame(0)])
     bench.commit()
     (journal,) = tmp_path.rglob("*.log")
-    for hours, is_here, count in ((71, True, 0), (73, False, 0), (73, True, 1)):
+    for hours, count in ((71, 0), (73, 1)):
         os.utime(journal, (time.time() - 3600 * hours,) * 2)
-        assert len(list(bench.partition.abandoned(lambda cell, here=is_here: here))) == count
+        assert len(list(bench.partition.abandoned())) == count

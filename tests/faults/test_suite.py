@@ -72,7 +72,7 @@ else:
 
     def test_the_suite_fails_when_repeats_are_not_suppressed(stack, tmp_path):
         traffic = Traffic(Random(0), 20, CELLS[:3])
-        stack.spawn("process", module="tests.faults.keeping_repeats", PYTHONPATH=str(ROOT))
+        stack.spawn("process", PYTHONPATH=str(ROOT / "tests/faults/keeping_repeats"))
         stack.publish(message for _, message in traffic.sent)
         stack.until(lambda: stack.committed() == len(traffic.sent))
         with pytest.raises(AssertionError, match="final results differ"):

@@ -42,11 +42,11 @@ class Stack:
     def run(self, *arguments, **variables):
         return dynostream(*arguments, cwd=self.folder, **(self.variables | variables))
 
-    def spawn(self, *arguments, module="controlroom", **variables):
+    def spawn(self, *arguments, within=(), **variables):
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [sys.executable, "-X", "faulthandler", "-m", module, *map(str, arguments)],
+                [*within, sys.executable, "-X", "faulthandler", "-m", "controlroom", *map(str, arguments)],
                 env=environment(**(self.variables | variables)),
                 cwd=self.folder,
                 stdout=output,
@@ -106,6 +106,16 @@ class Stack:
             progress = self._topics.progress(f"{settings.topic_prefix}-workers", settings.samples_topic, partitions)
             return sum(committed for committed, _ in progress.values())
         return 0
+
+    def is_done(self):
+        """Whether the workers have committed all that is in the samples topic."""
+        settings = self.settings
+        with suppress(ServiceError):
+            topics = Topics(settings)  # A new one, in case the topic is.
+            partitions = topics.partitions(settings.samples_topic)
+            progress = topics.progress(f"{settings.topic_prefix}-workers", settings.samples_topic, partitions)
+            return all(committed == end for committed, end in progress.values())
+        return False
 
     def query(self, influxql):
         """The rows of an InfluxQL query, as dictionaries that include the tags grouped by."""

@@ -272,7 +272,7 @@ def test_a_test_files_curve_travels_with_its_start(rig):
     rig.session.start({"test": tables["test"], "engine": tables["engine"]})
     rig.run(1)
     rig.worked()
-    assert len(rig.bench.outputs[-1].test["engine"]["full_load"]) > 2
+    assert len([o for o in rig.bench.outputs if hasattr(o, "test")][-1].test["engine"]["full_load"]) > 2
 
 
 def test_bags_are_entered_after_a_dilute_test(tmp_path):

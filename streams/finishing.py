@@ -1,0 +1,112 @@
+"""Does a job on the records: makes a run's record, revises one, or keeps instrument checks. A repeat is harmless."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+
+import msgspec
+
+from dynostream.errors import InputError
+from dynostream.messages import Checked, Entry, Frame, Start, Stop, decode
+from streams import checks
+from streams.disk import make_folder
+from streams.journal import Journal
+from streams.ledger import Job, Run
+from streams.outputs import Output, encode_to_fit
+from streams.records import Events, Origin, Record
+from streams.run import JournalLost
+from streams.sample_files import SampleWriter
+
+_SCRATCH_IN_MEMORY = 32_000_000
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """A job is done, with `outputs`; or its message is `refused` for good; or it has a `failure` that may pass."""
+
+    outputs: list[bytes] = []
+    refused: str | None = None
+    failure: str | None = None
+    journal_lost: bool = False
+
+
+def carry_out(job: Job, records: Path, journal: Journal) -> Outcome:
+    try:
+        if job.run and job.stop:
+            output: Output = _seal(job.run, job.stop, job.position, records, journal)
+        else:
+            output = _answer(job, records)
+        return Outcome(list(encode_to_fit(output)))
+    except JournalLost:
+        return Outcome(journal_lost=True)
+    except _Refused as error:
+        return Outcome(refused=str(error))
+    except MemoryError:
+        return Outcome(failure="there is not enough memory")
+    except (InputError, OSError) as error:
+        return Outcome(failure=str(error))
+
+
+class _Refused(Exception):
+    """The fault is the message's own, not that of the record or the disk."""
+
+
+def _answer(job: Job, records: Path) -> Output:
+    message = decode(job.message)
+    if isinstance(message, Entry):
+        record = Record.of(records, message)
+        if not record.exists():
+            raise _Refused(f"{message.run} is neither open on {message.cell} nor recorded.")
+        record.check()
+    try:
+        if isinstance(message, Entry):
+            return record.finished(record.revise(message))
+        assert isinstance(message, Checked)
+        return checks.keep(records, message, job.log, job.position)
+    except InputError as error:
+        raise _Refused(error) from None
+
+
+def _seal(run: Run, stop: Stop, position: int, records: Path, journal: Journal) -> Output:
+    record = Record.of(records, stop)
+    if run.unusable:
+        stop = msgspec.structs.replace(stop, broken_off=run.unusable)
+    origin = Origin(run.log, run.position, position)
+    while not (revision := _revision_of(record, origin)):
+        try:
+            _write(record, run, stop, origin, records, journal)
+        except JournalLost:
+            if not _revision_of(record, origin):  # If it has one now, another worker has removed the journal.
+                raise
+    return record.finished(revision)
+
+
+def _revision_of(record: Record, origin: Origin) -> int | None:
+    """The revision that has this ending of the run, or its last word."""
+    for revision, events in record.endings().items():
+        if events.origin == origin or not events.stop.may_go_on:
+            return revision
+    return None
+
+
+def _write(record: Record, run: Run, stop: Stop, origin: Origin, records: Path, journal: Journal) -> None:
+    make_folder(record.folder.parent)
+    with ExitStack() as stack:
+        # Beside the records, since the system's folder for such files may be in memory.
+        scratch = stack.enter_context(SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(record.folder.parent)))
+        sources = {name: SampleWriter(scratch) for name in run.periods_ns}
+        start, entries, count = None, [], 0
+        for _, encoded in journal.read(run.shelf, run.position, past=origin.stop_offset + 1):
+            message, count = decode(encoded, checked=True), count + 1
+            if isinstance(message, Frame):
+                if message.source in sources and message.boot not in run.foreign_boots:
+                    sources[message.source].add(message)
+            elif isinstance(message, Entry):
+                entries.append(message)
+            elif isinstance(message, Start):
+                start = message
+        if start is None or count < run.kept:
+            raise JournalLost(run)
+        entries[:0] = checks.entry_for(records, start, run.log, run.position)
+        remarks = tuple(run.remarks)
+        events = Events(format=0, origin=origin, start=start, entries=tuple(entries), stop=stop, remarks=remarks)
+        record.seal(events, sources)

@@ -1,0 +1,94 @@
+"""Where a worker goes on in a partition: holds the folder's ledger against what Kafka has."""
+
+import logging
+import zlib
+
+from streams.ledger import Ledger, Mark, Run
+from streams.ledger_files import LedgerFiles
+from streams.partitioning import partition_of
+from streams.samples_log import SamplesLog, Span
+
+log = logging.getLogger(__name__)
+
+
+def resumed(
+    files: LedgerFiles, samples: SamplesLog, log_id: str, number: int, partitions: int, span: Span, committed: int
+) -> Ledger:
+    place = f"partition {number} of the samples"
+    if committed > span.end:
+        log.error(
+            "The committed offset %d lies past the end of %s, %d. Kafka has lost data.", committed, place, span.end
+        )
+        committed = 0
+    if ledger := files.load(log_id, number):
+        if (kept := kept_until(ledger, samples, number, span)) < ledger.next_offset:
+            log.error(
+                "Kafka has lost offsets %d to %d of %s, as after a power cut. Those that were processed are kept, and "
+                "new messages are read from offset %d.", kept, ledger.next_offset - 1, place, kept,
+            )  # fmt: skip
+            ledger.cut_at(kept)
+            return ledger
+    elif earlier := list(files.of_other_logs(log_id)):
+        log.warning("The samples topic has been made again. The open tests of %s go on in the new one.", place)
+        ledger = _carried_over(earlier, log_id, number, partitions)
+    elif log_id in files.inherited and committed:
+        return Ledger(log=log_id, next_offset=committed, unknown_before=committed)
+    else:
+        ledger = Ledger(log=log_id, next_offset=span.oldest, unknown_before=span.oldest)
+    if committed > ledger.next_offset:
+        log.warning(
+            "The records folder lacks offsets %d to %d of %s, which were processed. Rebuilding them from Kafka.",
+            ledger.next_offset, committed - 1, place,
+        )  # fmt: skip
+        ledger.repeats_before = max(ledger.repeats_before, ledger.position_of(committed))
+    return ledger
+
+
+def is_intact(mark: Mark, samples: SamplesLog, number: int, span: Span) -> bool:
+    """Whether Kafka still has the marked message, or has removed it for its age."""
+    if not span.oldest <= mark.offset < span.end:
+        return mark.offset < span.oldest
+    found, _ = samples.read(number, mark.offset, mark.offset + 1)
+    return [(zlib.crc32(logged.value), logged.stamp_ms) for logged in found] == [(mark.checksum, mark.stamp_ms)]
+
+
+def kept_until(ledger: Ledger, samples: SamplesLog, number: int, span: Span) -> int:
+    """The offset up to which Kafka has the very messages that were processed. If in doubt, an earlier one."""
+    past, marks = min(ledger.next_offset, span.end), ledger.marks
+    intact = next((mark for mark in reversed(marks) if is_intact(mark, samples, number, span)), None)
+    if not marks or intact is marks[-1]:
+        return max(past, min(ledger.next_offset, span.oldest))
+    kept, since_ms = max(span.oldest, intact.offset + 1 if intact else 0), intact.stamp_ms if intact else 0
+    # Past the mark, Kafka's own stamps tell the old messages from the new.
+    while kept < past:
+        batch, reached = samples.read(number, kept, past)
+        for logged in batch:
+            if not (samples.stamps_are_kafkas and since_ms <= logged.stamp_ms <= marks[-1].stamp_ms):
+                return logged.offset
+        if reached == kept:
+            break
+        kept = reached
+    return min(kept, past)
+
+
+def gone_back(ledger: Ledger, lost: Run, span: Span) -> Ledger:
+    """The ledger from which the `lost` run, and every other that is not done, is read from its start again."""
+    runs = [lost, *(run for cell in ledger.cells.values() for run in cell.runs if not run.dormant)]
+    runs += [job.run for job in ledger.jobs if job.run and not job.failures]
+    offset = max(span.oldest, min(ledger.offset_of(run.position) for run in runs))
+    position = ledger.position_of(offset)
+    jobs = [job for job in ledger.jobs if job.position < position and job.run is not lost]
+    return Ledger(
+        log=ledger.log, next_offset=offset, earlier_logs=ledger.earlier_logs, shifts=ledger.shifts,
+        unknown_before=position, jobs=jobs, repeats_before=max(ledger.repeats_before, ledger.position),
+    )  # fmt: skip
+
+
+def _carried_over(earlier: list[Ledger], log_id: str, number: int, partitions: int) -> Ledger:
+    """The new topic may have another number of partitions, so each takes the cells that are now its own."""
+    ledger = Ledger(log=log_id, next_offset=0, shifts=[(0, max(each.position for each in earlier))])
+    ledger.earlier_logs = sorted({name for each in earlier for name in (each.log, *each.earlier_logs)})
+    for each in sorted(earlier, key=lambda each: each.position):
+        ledger.cells |= {name: cell for name, cell in each.cells.items() if partition_of(name, partitions) == number}
+        ledger.jobs += [job for job in each.jobs if partition_of(job.cell, partitions) == number]
+    return ledger

@@ -1,0 +1,7 @@
+"""On the PYTHONPATH, this gives every process one defect: a sample that comes twice is kept twice."""
+
+import numpy as np
+
+import streams.sample_files
+
+streams.sample_files.first_of_each_time = lambda time_ns: np.argsort(time_ns, kind="stable")
