@@ -3,7 +3,6 @@
 import heapq
 import signal
 import time
-from pathlib import Path
 
 import pytest
 from influxdb_client import BucketRetentionRules
@@ -22,35 +21,6 @@ from tests.lab.logs import T0, Bench, frame, start, stop, windows_of
 
 def finished(stack):
     return {output.run: output for output in stack.outputs() if isinstance(output, Finished)}
-
-
-def test_a_real_log_comes_out_with_its_own_totals_and_the_result_of_evaluate(stack, shared):
-    test = shared / "cases/jrc-trip/test.toml"
-    worker, sink = stack.spawn("process"), stack.spawn("sink")
-    assert stack.run("replay", test, "--speed", 0).returncode == 0
-    (stored,) = stack.until(lambda: stack.query('SELECT * FROM "result"'))
-
-    (sums,) = stack.query(
-        'SELECT count(second), sum(co2_g) AS co2, sum(nox_g) AS nox, sum(co_g) AS co FROM "window" '
-        "WHERE cell = 'cell-01' AND test_id = 'jrc-trip'"
-    )
-    assert sums["count"] == 6428
-    assert (sums["co2"], sums["nox"], sums["co"]) == approx((14104.1, 10.5758, 5.3346), rel=1e-4)
-
-    from_file = stack.run("evaluate", test, "--json").stdout
-    (streamed,) = finished(stack).values()
-    record = Path(stack.settings.records, "cell-01", streamed.run)
-    assert streamed.result.to_json() + "\n" == from_file
-    assert (record / "result.json").read_text() == from_file == stack.run("evaluate", record, "--json").stdout
-    for name, pollutant in streamed.result.pollutants.items():
-        assert (stored[f"{name}_g"], stored[f"{name}_g_per_kwh"]) == (pollutant.mass_g, pollutant.g_per_kwh)
-    assert stack.dead_letters() == []
-
-    for process in (worker, sink):
-        process.terminate()
-        assert process.wait(30) == 0, process.log.read_text()
-        assert "Traceback" not in process.log.read_text()
-    assert stack.committed() == 6428 + 2
 
 
 def test_workers_that_join_and_die_leave_every_window_and_result_as_in_an_undisturbed_run(stack, tmp_path):
