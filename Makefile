@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test faults outage bench lint cases grafana constraints
+.PHONY: help demo stack-demo test faults outage bench lint cases cell-access grafana constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -42,6 +42,11 @@ cases: $(VENV)/product ## Run the acceptance cases, where they lie beside the ch
 .env: ## Make the secrets that docker-compose.yml needs
 	umask 077; $(PYTHON) -c 'import secrets; [print(f"{name}={secrets.token_hex(24)}") \
 	for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "GRAFANA_PASSWORD", "CONSOLE_TOKEN")]' > $@
+
+cell-access: .env ## Let cells on other computers reach Compose's Kafka at HOST=NAME, by TLS and a password
+	@# Some shells set HOST themselves, to a name that the cells may not know.
+	@[ "$(origin HOST)" = "command line" ] || { echo "Say where cells reach this machine: make cell-access HOST=NAME" >&2; exit 1; }
+	@$(PYTHON) $(dir $(firstword $(MAKEFILE_LIST)))deploy/cell_access.py '$(HOST)'
 
 grafana: $(VENV)/tools ## Write deploy/grafana from controlroom/grafana
 	$(VENV)/bin/python -m controlroom.grafana deploy/grafana

@@ -70,11 +70,21 @@ def _cached(name: str, make: Callable[[Path], Path]) -> Path:
 
 
 def _fetch_kafka(folder: Path) -> Path:
-    _require("Fetching Kafka", "mvn")
     print("Fetching Kafka.", file=sys.stderr)
     jars = (("org.apache.kafka", "kafka_2.13", pinned("apache/kafka")), ("org.slf4j", "slf4j-simple", "1.7.36"))
+    return _fetch_jars(folder, jars)
+
+
+def _fetch_kafka_tools(folder: Path) -> Path:
+    """Without what they depend on: the broker's jars are enough for all but the tools for Connect and Streams."""
+    alone = "<exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>"
+    return _fetch_jars(folder, [("org.apache.kafka", "kafka-tools", pinned("apache/kafka"))], alone)
+
+
+def _fetch_jars(folder: Path, jars: Sequence[tuple[str, str, str]], exclusions: str = "") -> Path:
+    _require("Fetching Kafka", "mvn")
     name = "<groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>"
-    dependencies = "".join(f"<dependency>{name.format(*jar)}</dependency>" for jar in jars)
+    dependencies = "".join(f"<dependency>{name.format(*jar)}{exclusions}</dependency>" for jar in jars)
     (folder / "pom.xml").write_text(
         f"<project><modelVersion>4.0.0</modelVersion>{name.format('local', 'broker', 1)}"
         f"<dependencies>{dependencies}</dependencies></project>"
@@ -114,6 +124,16 @@ def kafka_commands() -> tuple[list[str], list[str]]:
     _require("Kafka", "java")
     java = ["java", "-Xmx512m", "-cp", f"{_cached('kafka-' + pinned('apache/kafka'), _fetch_kafka)}/*"]
     return [*java, "kafka.tools.StorageTool"], [*java, "kafka.Kafka"]
+
+
+def kafka_tool(java_class: str) -> list[str]:
+    """The command that runs a class of Kafka or its tools, as the scripts in its `bin` do."""
+    if runner := shutil.which("kafka-run-class.sh"):
+        return [runner, java_class]
+    _require("Kafka", "java")
+    version = pinned("apache/kafka")
+    folders = _cached(f"kafka-{version}", _fetch_kafka), _cached(f"kafka-tools-{version}", _fetch_kafka_tools)
+    return ["java", "-cp", os.pathsep.join(f"{folder}/*" for folder in folders), java_class]
 
 
 def influxd_command() -> str:
@@ -192,6 +212,11 @@ class Services:
             self._launch(name, [*server, str(self.folder / f"{name}.properties")])
         for name, port in zip(self.kafka_names, self._brokers, strict=True):
             self._await(name, partial(_knock, port))
+
+    def start_kafka_from(self, properties: Path) -> None:
+        """Starts one broker, whose storage is formatted, from a file that has it listen at DYNOSTREAM_KAFKA."""
+        self._launch("kafka", [*kafka_commands()[1], str(properties)])
+        self._await("kafka", partial(_knock, self._brokers[0]))
 
     def start_influx(self) -> None:
         data = self.folder / "influx-data"

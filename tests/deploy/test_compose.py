@@ -1,4 +1,4 @@
-"""No Docker engine is at hand, so this is as far as docker-compose.yml is checked."""
+"""No Docker engine is at hand, so this and test_cell_access.py are as far as the Compose files are checked."""
 
 import re
 import subprocess
@@ -19,7 +19,8 @@ DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
 
 
 def test_it_follows_the_compose_schema():
-    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", FILE]
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    command += [FILE, ROOT / "docker-compose.cells.yml"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
