@@ -9,13 +9,14 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks import backlog, live, offline, sizes
+from benchmarks import backlog, ending, live, offline, sizes
 from deploy.services import Services
 
 MEASURES = {
     "backlog": backlog.measure,
     "capacity": live.capacity,
     "latency": live.latency,
+    "ending": ending.measure,
     "state": sizes.state,
     "evaluate": offline.measure,
     "wire": sizes.wire,

@@ -89,31 +89,49 @@ def capacity(services: Services) -> Iterator[Row]:
     yield Row(name, f"{per_cell_mb:.2f} MB", f"above {idle_bytes / 1e6:.0f} MB when idle", "1 MB", per_cell_mb < 1)
 
 
+@contextmanager
+def timed_cells(rig: Rig) -> Iterator[Callable[[], list[float]]]:
+    """Yields a function that asks InfluxDB once, and gives the time since each new window's last needed sample."""
+    now_ns = time.time_ns() // SECOND_NS * SECOND_NS
+    starts_ns = [now_ns - _WARM_S * SECOND_NS - n * SECOND_NS // LATENCY_CELLS for n in range(LATENCY_CELLS)]
+    # When the last sample that a cell's first window needs is taken.
+    needed_s = {cell_name(n): at_ns / 1e9 + 0.9 + max(delays_s(n).values()) for n, at_ns in enumerate(starts_ns)}
+    query = 'SELECT last("second") FROM "window" WHERE time > now() - 20s GROUP BY "cell"'
+    seen: dict[str, int] = {}
+
+    def new_waits_s() -> list[float]:
+        time.sleep(0.03)
+        rows, read_s, waits_s = rig.bucket.rows(query), time.time(), []
+        for tags, (_, newest) in rows:
+            if (cell := tags["cell"]) in needed_s:
+                past = int(newest) + 1
+                waits_s += [read_s - needed_s[cell] - second for second in range(seen.get(cell, past), past)]
+                seen[cell] = past
+        return waits_s
+
+    with _sending(rig, merged(whtc(number, at_ns) for number, at_ns in enumerate(starts_ns)), shift_ns=0):
+        time.sleep(_SETTLING_S)
+        yield new_waits_s
+
+
+def waits_while(new_waits_s: Callable[[], list[float]], goes_on: Callable[[float], bool]) -> list[float]:
+    """`goes_on` is given the seconds so far."""
+    began_s, waits_s = time.monotonic(), []
+    while goes_on(time.monotonic() - began_s):
+        waits_s += new_waits_s()
+    if len(waits_s) < 0.95 * LATENCY_CELLS * (time.monotonic() - began_s - 1):
+        raise SystemExit(f"Only {len(waits_s)} windows reached InfluxDB.")
+    return waits_s
+
+
 def latency(services: Services) -> Iterator[Row]:
     with rig_on(services) as rig:
         worker = rig.start_worker()
         rig.start("sink", "Writing")
-        now_ns = time.time_ns() // SECOND_NS * SECOND_NS
-        starts_ns = [now_ns - _WARM_S * SECOND_NS - n * SECOND_NS // LATENCY_CELLS for n in range(LATENCY_CELLS)]
-        # When the last sample that a cell's first window needs is taken.
-        needed_s = {cell_name(n): at_ns / 1e9 + 0.9 + max(delays_s(n).values()) for n, at_ns in enumerate(starts_ns)}
-        query = 'SELECT last("second") FROM "window" WHERE time > now() - 20s GROUP BY "cell"'
-        seen: dict[str, int] = {}
-        waits_s: list[float] = []
-        with _sending(rig, merged(whtc(number, at_ns) for number, at_ns in enumerate(starts_ns)), shift_ns=0):
-            time.sleep(_SETTLING_S)
-            end_s, worker_share = time.time() + _LATENCY_S, _core_share(worker)
-            before = rig.stored_bytes(rig.settings.results_topic)
-            while time.time() < end_s:
-                rows, read_s = rig.bucket.rows(query), time.time()
-                for tags, (_, newest) in rows:
-                    cell, past = tags["cell"], int(newest) + 1
-                    waits_s += [read_s - needed_s[cell] - second for second in range(seen.get(cell, past), past)]
-                    seen[cell] = past
-                time.sleep(0.03)
+        with timed_cells(rig) as new_waits_s:
+            worker_share, before = _core_share(worker), rig.stored_bytes(rig.settings.results_topic)
+            waits_s = waits_while(new_waits_s, lambda so_far_s: so_far_s < _LATENCY_S)
             share, results = worker_share(), rig.stored_bytes(rig.settings.results_topic) - before
-    if len(waits_s) < 0.95 * LATENCY_CELLS * _LATENCY_S:
-        raise SystemExit(f"Only {len(waits_s)} windows reached InfluxDB.")
     median_s, p99_s = np.percentile(waits_s, (50, 99))
     name = f"Last needed sample to InfluxDB at {LATENCY_CELLS} cells, p99"
     yield Row(name, f"{p99_s:.2f} s", f"median {median_s:.2f} s; a frame lasts 1 s", "2 s", bool(p99_s < 2))

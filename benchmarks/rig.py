@@ -41,8 +41,9 @@ def require_equal(ours: Mapping[str, float], theirs: Mapping[str, float], peer: 
 
 
 def cpu_s(process: psutil.Process) -> float:
-    times = process.cpu_times()
-    return float(times.user + times.system)
+    """With that of the processes that it has started, such as those that finish tests."""
+    times = [each.cpu_times() for each in (process, *process.children())]
+    return float(sum(each.user + each.system + each.children_user + each.children_system for each in times))
 
 
 def bytes_in(paths: Iterable[Path]) -> int:

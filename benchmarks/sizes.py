@@ -39,7 +39,7 @@ def state(services: Services) -> Iterator[Row]:
 
 
 def _held_bytes(rig: Rig, seconds: int) -> int:
-    log = [Logged(offset, key.encode(), value) for offset, (_, key, value) in enumerate(free_run(seconds))]
+    log = [Logged(offset, key.encode(), value) for offset, (_, key, value) in enumerate(free_run(seconds))][:-1]
     tracemalloc.start()
     partition = Partition(replace(rig.settings, records=str(rig.folder / str(seconds))), rig.publisher, "log", 0)
     for first in range(0, len(log), 300):

@@ -102,16 +102,26 @@ def merged(cells: Iterable[Iterator[Sent]]) -> Iterator[Sent]:
     return heapq.merge(*cells, key=itemgetter(0))
 
 
-def free_run(seconds: int) -> Iterator[Sent]:
-    """A test of no set length that goes through the WHTC's samples again and again, and does not stop."""
-    whole, time_ns = simulated(0), np.arange(10 * seconds) * SECOND_NS // 10
-    sources = {}
-    for name, samples in whole.recording.sources.items():
-        own_ns = time_ns[:: samples.period_ns * 10 // SECOND_NS]
-        rows = samples.time_ns.searchsorted(own_ns % (TEST_S * SECOND_NS))
-        sources[name] = Samples(own_ns, samples.period_ns, {each: c[rows] for each, c in samples.columns.items()})
+def free_run(seconds: int, channels: int = 0, start_ns: int = START_NS) -> Iterator[Sent]:
+    """A test of no set length that goes through the WHTC's samples again and again. Its last message is its stop.
+
+    Where it has fewer than `channels`, the dynamometer's source gets more that are only recorded.
+    """
+    whole, random = simulated(0), np.random.default_rng(0)
+    sources = {name: each.between(0, TEST_S * SECOND_NS - 1) for name, each in whole.recording.sources.items()}
+    dyno, count = sources["dyno"], sum(len(each.columns) for each in sources.values())
+    more = {f"aux_{n}": _as_read(random.normal(100, 5, len(dyno.time_ns))) for n in range(channels - count)}
+    sources["dyno"] = replace(dyno, columns={**dyno.columns, **more})
     tables = {name: table for name, table in whole.test.tables().items() if name != "limits"}
     tables["test"] = {"id": "free", "cell": "cell", "regulation": "r49-07", "cycle": "free", "sampling": "raw"}
-    for due_ns, message in Replay.of(parse_test(tables), Recording(sources)).messages(START_NS):
-        if isinstance(message, Frame | Start):
-            yield due_ns, message.cell, encode(message)
+    once = list(Replay.of(parse_test(tables), Recording(sources)).messages(start_ns, [whole.entry]))
+    for due_ns, message in once[:1]:
+        yield due_ns, message.cell, encode(message)
+    for past_s in range(0, seconds, TEST_S):
+        for due_ns, message in once:
+            if isinstance(message, Frame) and due_ns + past_s * SECOND_NS < start_ns + seconds * SECOND_NS:
+                first_ns, sequence = message.first_ns + past_s * SECOND_NS, message.sequence + past_s
+                moved = msgspec.structs.replace(message, first_ns=first_ns, sequence=sequence)
+                yield due_ns + past_s * SECOND_NS, message.cell, encode(moved)
+    for _, message in once[-2:]:
+        yield start_ns + seconds * SECOND_NS, message.cell, encode(message)

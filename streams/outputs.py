@@ -111,7 +111,10 @@ def _shortened(finished: Finished, most: int) -> Finished:
     """With every total and the verdict, and the first of each list. Failed checks come first."""
     if result := finished.result:
         note = f"Lists in this message are cut short. The record has them whole, with {len(result.gaps):,} gaps."
-        checks = tuple(sorted(result.checks, key=lambda check: check.passed is not False)[: 10 * most])
+        first = sorted(result.checks, key=lambda check: check.passed is not False)[: 100 + most]
+        checks = tuple(
+            replace(check, name=check.name[:200], lacks=check.lacks and check.lacks[:200]) for check in first
+        )
         result = replace(
             result, fuel=result.fuel[:200], gaps=result.gaps[:most], checks=checks, modes=result.modes[:most],
             instruments=result.instruments[:most], notes=(note, *result.notes[:most]),

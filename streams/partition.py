@@ -252,7 +252,7 @@ class Partition:
         run = cell.start(state, start, logged.value, logged.stamp_ms)
         self.ledger.cells[start.cell] = cell.state
         if cause := wrong_clock(start, logged):
-            run.warn("clock", "cell", cause, start.start_ns)
+            run.warn("clock", "cell", cause, start.start_ns, "Set the clock of the cell's computer.")
         if not self._is_here(start.cell):
             log.warning("%s", self._misplaced(start.cell))
 

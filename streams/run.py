@@ -138,13 +138,13 @@ class LiveRun:
             self._clear([*(recap.warnings if recap else ()), *self.state.warnings])
             self.state.shown = False
 
-    def warn(self, kind: str, subject: str, cause: str, time_ns: int) -> None:
+    def warn(self, kind: str, subject: str, cause: str, time_ns: int, action: str = "") -> None:
         """About its producer. The record keeps the cause."""
         state, event = self.state, self.state.event
         if all((known.kind, known.subject) != (kind, subject) for known in state.warnings):
             time_ns = max(time_ns, event.start_ns)
             warning = CellWarning(
-                event.cell, event.test_id, event.start_ns, kind, subject, time_ns, cause, KINDS[kind].action
+                event.cell, event.test_id, event.start_ns, kind, subject, time_ns, cause, action or KINDS[kind].action
             )
             log.warning("%s: %s %s", event.cell, cause, warning.action)
             state.warnings.append(warning)

@@ -98,6 +98,7 @@ class _Worker:
             broker_session_timeout=6.0,  # the least that a broker allows by default
             canonical_url=f"dynostream://worker/{host}/{share.folder_id}",  # Faust tells it to the other workers.
             consumer_auto_offset_reset="earliest",
+            consumer_metadata_max_age_ms=5000,  # or a topic that is made again goes unseen for five minutes
             datadir=Path(settings.records, ".faust"),  # Stays empty. The working folder may be read-only.
             env_prefix="DYNOSTREAM_FAUST_",  # or a stray BROKER_URL would override the settings
             loop=asyncio.get_running_loop(),
@@ -259,7 +260,7 @@ class _Worker:
         await self._tune()
         self._lag.partitions = mine = sorted(place.partition for place in assigned)
         self._assignment = self._app.consumer_generation_id, mine
-        log.info("Working on partitions %s.", self._lag.partitions)
+        log.info("Working on partitions %s.", mine)
         workers = filter(None, map(_ADDRESS.fullmatch, self._app.assignor.changelog_distribution))  # type: ignore[attr-defined]
         hosts = sorted({worker["host"] for worker in workers if worker["folder"] != self._share.folder_id})
         trouble = (

@@ -13,7 +13,7 @@ KINDS = {
     "void": Kind("Going void", "Repair the source and start again, unless its samples are only late."),
     "clash": Kind("Two producers", "Stop the other producer, or give it a cell id of its own."),
     "silent": Kind("Source silent", "Check the instrument, its cable and the producer's log."),
-    "clock": Kind("Clock skewed", "Synchronise this clock, then run the test again."),
+    "clock": Kind("Clock skewed", "Synchronise this source's clock, then run the test again."),
     "not-ready": Kind("Analyser not ready", "Set the analyser to measure, and look at its status and errors."),
     "no-reading": Kind("No reading", "Check the sensor and its wiring."),
     "out-of-range": Kind("Out of range", "Check the sensor, its measuring range and the channel's unit."),

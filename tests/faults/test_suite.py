@@ -17,6 +17,8 @@ from tests.lab.stack import Stack
 TAKEOVER_S = 15
 SHORT = [Trial.worker_killed, Trial.worker_frozen, Trial.sink_killed, Trial.disk_is_full, Trial.influx_is_down]
 ALL = [*SHORT, Trial.worker_joins_and_another_leaves, Trial.kafka_restarts, Trial.broker_dies]
+ALL += [Trial.folder_is_lost, Trial.folder_is_restored, Trial.worker_with_another_folder, Trial.finishing_is_killed]
+ALL += [Trial.topic_is_made_again, Trial.power_is_cut, Trial.transaction_is_aborted]
 
 
 def seeds():

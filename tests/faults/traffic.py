@@ -3,12 +3,13 @@
 import heapq
 import threading
 import time
+from contextlib import contextmanager
 from operator import itemgetter
 
 import numpy as np
 
 from dynostream import Recording, Samples, parse_test
-from dynostream.messages import Entry, Frame, encode
+from dynostream.messages import Entry, Frame, Stop, encode
 from producers.publisher import KafkaPublisher
 from producers.replay import Replay
 from producers.simulator.cell import simulate
@@ -19,23 +20,39 @@ from tests.lab.logs import T0
 CELLS = [f"cell-{number:02}" for number in range(1, 21)]
 # A late frame rightly holds its cell's windows back, so only the other cells tell how long a takeover took.
 PUNCTUAL = CELLS[5:]
+# Cells whose producers send format 1; whose id a second producer has too; whose tests are broken off and go on.
+UNNAMED, SHARED, BROKEN_OFF = CELLS[::3], (CELLS[1], CELLS[7]), (CELLS[8], CELLS[9])
 
 
 def tidy_log(random, cell, length_s):
     """One test after another, as (due time, message). Every other one gets its drift after its stop."""
-    log, start_ns = [], T0
+    log, start_ns, producer = [], T0, "" if cell in UNNAMED else f"pc-{cell}"
     while start_ns < T0 + length_s * SECOND:
         duration_s, name = random.randint(20, 90), f"t{len(log)}"
         simulated = simulate(cell, name, random.choice(ENGINES), random.getrandbits(32), duration_s)
         replay, afterwards = Replay.of(simulated.test, simulated.recording), random.random() < 0.5
-        log += [
+        run = [
             (max(due_ns, start_ns), message)
-            for due_ns, message in replay.messages(start_ns, [] if afterwards else [simulated.entry])
+            for due_ns, message in replay.messages(start_ns, [] if afterwards else [simulated.entry], producer)
         ]
+        if cell in SHARED:
+            run = list(heapq.merge(run, rivals_run(random, cell, f"rival-{name}", start_ns), key=itemgetter(0)))
+        if cell in BROKEN_OFF:
+            at = random.randrange(30, len(run) - 10)
+            run.insert(at, (run[at][0], Stop(cell, name, start_ns, None, "the cell sent nothing.")))
+        log += run
         if afterwards:
             log.append((log[-1][0], Entry(cell, name, start_ns, "late", simulated.entry)))
         start_ns = log[-1][0] // 1000 * 1000 + 1000
     return log
+
+
+def rivals_run(random, cell, name, beside_ns):
+    """A replay, or another computer with the cell's id, during the first 20 s of a test."""
+    simulated = simulate(cell, name, random.choice(ENGINES), random.getrandbits(32), 8)
+    start_ns, producer = beside_ns + 3_001_000_000, random.choice([None, "other-pc"])
+    messages = Replay.of(simulated.test, simulated.recording).messages(start_ns, [], producer)
+    return [(max(due_ns, start_ns), message) for due_ns, message in messages]
 
 
 def disordered(random, log, late):
@@ -104,7 +121,8 @@ class Feeder(threading.Thread):
     def __init__(self, settings, log, backlog_s):
         super().__init__(daemon=True)
         self._log, self._topic, self.stopping = log, settings.samples_topic, threading.Event()
-        self._publisher = KafkaPublisher(settings, self._topic)
+        self._settings, self._publisher = settings, KafkaPublisher(settings, self._topic)
+        self._sending = threading.Lock()
         self.reached_s, self.allowed_s, self.hurry = backlog_s, backlog_s, False
         self.backlog = sum(due_ns <= T0 + backlog_s * SECOND for due_ns, _ in log)
 
@@ -115,5 +133,15 @@ class Feeder(threading.Thread):
                 if self.stopping.wait(0.1):
                     return
                 self.reached_s = min(self.allowed_s, self.reached_s + time.monotonic() - before)
-            self._publisher.send(self._topic, message.cell, encode(message))
-        self._publisher.flush()
+            with self._sending:
+                self._publisher.send(self._topic, message.cell, encode(message))
+        with self._sending:
+            self._publisher.flush()
+
+    @contextmanager
+    def paused(self):
+        """Kafka has all that was sent before. What follows comes from a new client."""
+        with self._sending:
+            self._publisher.flush()
+            yield
+            self._publisher = KafkaPublisher(self._settings, self._topic)

@@ -3,19 +3,26 @@
 import json
 import math
 import re
+import shutil
 import signal
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from aiokafka.partitioner import DefaultPartitioner
+from msgspec.structs import replace
 
-from dynostream.messages import Start
+from dynostream.messages import Frame, Start
+from streams.ledger_files import LedgerFiles
 from streams.outputs import Finished, Windows
 from streams.records import Record
 from streams.results import following_results
+from streams.topics import Topics
 from tests.faults.disk import filled
 from tests.faults.traffic import Feeder
+from tests.lab import kafka
 from tests.lab.cases import SECOND
 from tests.lab.logs import Bench, warnings_of, windows_of
 
@@ -66,7 +73,8 @@ class Trial:
                 self.faults.append(fault.__name__)
             self.feeder.hurry = True
             self.until(lambda: not self.feeder.is_alive() and not self.influx_due)
-            self.until(lambda: self.stack.committed() == len(self.traffic.sent))
+            self.until(self.stack.is_done)
+            self.until(lambda: not any(self._jobs()))
         finally:
             self.feeder.stopping.set(), self.listener.stopping.set()
             self.listener.join()
@@ -74,10 +82,17 @@ class Trial:
                 self.services.start_influx()
 
     def _shuffled(self, faults):
-        """InfluxDB goes down in the first half, so that its minute passes while other faults happen."""
-        while Trial.influx_is_down in (order := self.random.sample(faults, len(faults)))[len(faults) // 2 :]:
-            pass
-        return order
+        """InfluxDB goes down in the first half, so that its minute passes while other faults happen.
+
+        Kafka loses messages only after the records folder has: what both have lost is lost.
+        """
+        from_folder = {Trial.folder_is_lost, Trial.folder_is_restored, Trial.worker_with_another_folder}
+        from_kafka = {Trial.topic_is_made_again, Trial.power_is_cut}
+        while True:
+            order = self.random.sample(faults, len(faults))
+            losses = [fault in from_kafka for fault in order if fault in from_folder | from_kafka]
+            if Trial.influx_is_down not in order[len(faults) // 2 :] and losses == sorted(losses):
+                return order
 
     def until(self, condition):
         def watched():
@@ -173,13 +188,86 @@ class Trial:
         self.until(lambda: "Trying again" in self.sink.log.read_text() or not self.influx_due)
 
     def disk_is_full(self):
-        def complaints():
-            return sum(worker.log.read_text().count("No space left") for worker in self.workers)
-
-        before = complaints()
+        before = self._logged("No space left")
         with filled(self.disk) as fill:
-            self.until(lambda: fill() or complaints() > before)
+            self.until(lambda: fill() or self._logged("No space left") > before)
             self._pause(self.random.uniform(1, 4))
+
+    def _logged(self, words):
+        return sum(worker.log.read_text().count(words) for worker in self.workers)
+
+    def _jobs(self):
+        """Those that have failed wait in the ledgers, and hold back no commit."""
+        settings = self.stack.settings
+        files, log_id = LedgerFiles(Path(settings.records), settings.samples_topic), Topics(settings).samples_id()
+        return [files.load(log_id, number).jobs for number in range(settings.partitions)]
+
+    def _until_caught_up(self):
+        with self.feeder.paused():
+            self.until(self.stack.is_done)
+
+    def folder_is_lost(self):
+        records, before = Path(self.stack.settings.records), self._logged("emptied or replaced")
+        shutil.rmtree(records.rename(records.with_name("lost")), ignore_errors=True)
+        self.until(lambda: self._logged("emptied or replaced") >= before + len(self.workers))
+        self._until_live(time.monotonic())
+        self._until_caught_up()
+
+    def folder_is_restored(self):
+        """From a back-up that was made while the workers ran, and so is of no one moment."""
+        records, backup = Path(self.stack.settings.records), self.stack.folder / "backup"
+        with suppress(shutil.Error):  # for the files that have gone meanwhile
+            shutil.copytree(records, backup, ignore=shutil.ignore_patterns(".draft-*"))
+        self._pause(self.random.uniform(2, 5))
+        while self.workers:
+            self.workers[-1].terminate()
+            assert self.workers.pop().wait(60) == 0
+        shutil.rmtree(records)
+        shutil.move(backup, records)
+        self._join(2)
+        self._until_live(time.monotonic())
+        self._until_caught_up()
+
+    def worker_with_another_folder(self):
+        before = self._logged("do not share")
+        stranger = self.stack.spawn("process", "--records", "elsewhere")
+        self.until(lambda: "do not share" in stranger.log.read_text() and self._logged("do not share") > before)
+        self._pause(self.random.uniform(2, 5))
+        stranger.terminate()
+        assert stranger.wait(60) == 0, stranger.log.read_text()
+        self._until_live(time.monotonic())
+        self._until_caught_up()
+
+    def topic_is_made_again(self):
+        with self.feeder.paused():
+            self.until(self.stack.is_done)
+            kafka.make_samples_topic_again(self.stack)
+        self._until_live(time.monotonic())
+
+    def power_is_cut(self):
+        with self.feeder.paused():
+            self.until(self.stack.is_done)
+            kafka.cut_the_power(self.services, self.stack.settings.samples_topic, self.random.uniform(0.8, 0.99))
+        self._until_live(time.monotonic())
+
+    def transaction_is_aborted(self):
+        """Its frames would be taken for the cells' next samples."""
+        ahead_ns = self.traffic.sent[0][0] + (self.feeder.reached_s + 1) * SECOND
+        coming = [message for due_ns, message in self.traffic.sent if due_ns > ahead_ns and isinstance(message, Frame)]
+        kafka.transactions(self.stack, ("abort", [replace(f, values=bytes(len(f.values))) for f in coming[:200]]))
+
+    def finishing_is_killed(self):
+        """As by the kernel, for want of memory, until that has hit a test that was ending."""
+
+        def has_hit():
+            self.feeder.allowed_s = max(self.feeder.allowed_s, self.feeder.reached_s + 1)
+            for child in (child for worker in self.workers for child in psutil.Process(worker.pid).children()):
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()
+            return self._logged("was killed") > before
+
+        before = self._logged("was killed")
+        self.until(has_hit)
 
 
 def finals_of(outputs):
@@ -195,6 +283,11 @@ def _differing(found, expected):
     return sorted(key for key in found.keys() | expected.keys() if found.get(key) != expected.get(key))[:5]
 
 
+def _of_samples(outputs):
+    """The other warnings, about a cell's producer, go by Kafka's clock."""
+    return {key: warning for key, warning in warnings_of(outputs).items() if key[3] not in ("cell", "producer")}
+
+
 def compare(stack, traffic, folder):
     """Returns the numbers of windows and results that were compared.
 
@@ -207,7 +300,9 @@ def compare(stack, traffic, folder):
     assert len(finals) >= len(starts) and all(final.result for final in finals.values())
     assert not _differing(finals_of(outputs), finals), "final results differ"
     assert not _differing(windows_of(outputs), windows), "windows differ"
-    assert not _differing(warnings_of(outputs), warnings_of(undisturbed.outputs)), "warnings differ"
+    assert not _differing(_of_samples(outputs), _of_samples(undisturbed.outputs)), "warnings differ"
+    clashes = [{key[0] for key in warnings_of(each) if key[2] == "clash"} for each in (outputs, undisturbed.outputs)]
+    assert clashes[0] == clashes[1]
     assert not stack.dead_letters()
     assert not any(re.search("checkpoint .* is passed over", process.log.read_text()) for process in stack.processes)
     for start in starts:
@@ -229,8 +324,7 @@ def compare_influx(stack, outputs):
         rows = stack.query(f'SELECT * FROM "{measurement}"')
         return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
-    # A cell's last output is a result, and its points are stored in order.
-    stack.until(lambda: len(stored("result")) >= len(finals))
+    stack.until(lambda: len(stored("result")) >= len(finals) and len(stored("window")) >= len(points))
     found = {(row.pop("cell"), row.pop("time")): row for row in stored("window")}
     assert not _differing(found, points), "windows in InfluxDB differ"
     masses = {(row["cell"], row["run"], int(row["revision"])): row.get("nox_g") for row in stored("result")}
