@@ -15,13 +15,24 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AdminClient,
+    AlterConfigOpType,
+    ClusterMetadata,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+    ResourceType,
+)
 
+from dynostream import kafka_errors
 from dynostream.errors import ServiceError
 from dynostream.settings import Settings
 
 _TIMEOUT_S = 10
 _PATIENCE_S = 3  # for questions that are asked again
+_STAMPS, _BY_KAFKA = "message.timestamp.type", "LogAppendTime"
+_LARGEST_SENT_BYTES = 1_000_000  # librdkafka's limit
 
 
 class Topics:
@@ -29,68 +40,110 @@ class Topics:
         self._settings = settings
         self._trouble: str | None = None
         self._onlookers: dict[str, Consumer] = {}
-        with self._asking():
-            self._config: dict[str, Any] = {**settings.kafka_client(), "log_level": 0, "error_cb": self._troubled}
+        self._config: dict[str, Any] = {**settings.kafka_client(), "log_level": 0, "error_cb": self._troubled}
+        try:
             self._admin = AdminClient(self._config)
+        except KafkaException as error:
+            raise ServiceError(f"Kafka at {settings.brokers}: {error.args[0].str()}") from None
 
     def _troubled(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._trouble = error.str()
 
     @contextmanager
-    def _asking(self) -> Iterator[None]:
+    def _asking(self, topic: str, right: str = "Describe", group: str = "") -> Iterator[None]:
         try:
             yield
         except KafkaException as error:
-            cause = error.args[0].str()
-            if error.args[0].code() in (KafkaError._TRANSPORT, KafkaError._TIMED_OUT):
-                self._admin.poll(0)
-                cause = self._trouble or f"{cause}. If it is up, it may demand TLS or SASL."
-            raise ServiceError(f"Kafka at {self._settings.brokers}: {cause}") from None
+            raise ServiceError(self._explained(error.args[0], topic, right, group)) from None
+
+    def _explained(self, error: KafkaError, topic: str, right: str, group: str = "") -> str:
+        if error.code() in (KafkaError._TRANSPORT, KafkaError._TIMED_OUT):
+            self._admin.poll(0)
+            return kafka_errors.silence(self._settings, error.str(), self._trouble)
+        return kafka_errors.explained(self._settings, error.name(), error.str(), topic, right, group)
 
     def provision(self) -> Iterator[str]:
-        """Makes the topics that are missing, and says what it found.
+        """Makes the topics that are missing, has Kafka stamp the messages of all, and says what it did.
 
-        An existing topic is left as it is: more partitions would move cells away from their open tests.
+        An existing topic keeps its partitions: more would move cells away from their open tests.
         """
         settings = self._settings
-        with self._asking():
-            cluster = self._admin.list_topics(timeout=_TIMEOUT_S)
-            replicas = settings.replication or min(3, len(cluster.brokers))
-            config = {"min.insync.replicas": "2" if replicas > 2 else "1"}
-            for name, partitions in (
-                (settings.samples_topic, settings.partitions),
-                (settings.results_topic, settings.partitions),
-                (settings.dead_letters_topic, 1),
+        for name, partitions in (
+            (settings.samples_topic, settings.partitions),
+            (settings.results_topic, settings.partitions),
+            (settings.dead_letters_topic, 1),
+        ):
+            with self._asking(name):
+                cluster = self._admin.list_topics(name, timeout=_TIMEOUT_S)
+            found, replicas = cluster.topics[name], settings.replication or min(3, len(cluster.brokers))
+            denied = found.error is not None and found.error.name() in kafka_errors.DENIED_TOPIC
+            if found.partitions:
+                yield f"Topic {name} exists, with {len(found.partitions)} partition(s)."
+            # To a user without Describe, Kafka does not say whether the topic exists.
+            elif self._create(
+                name, partitions, replicas, "Describe (and Create, if it is new)" if denied else "Create"
             ):
-                if name in cluster.topics:
-                    yield f"Topic {name} exists, with {len(cluster.topics[name].partitions)} partition(s)."
-                    continue
-                try:
-                    self._admin.create_topics([NewTopic(name, partitions, replicas, config=config)])[name].result()
-                except KafkaException as error:
-                    if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                        raise
                 yield f"Topic {name} created, with {partitions} partition(s) and {replicas} replica(s)."
+                continue
+            else:
+                yield f"Topic {name} exists."
+            yield from self._update(name)
+
+    def _create(self, name: str, partitions: int, replicas: int, right: str) -> bool:
+        """False if it is there already."""
+        config = {
+            "min.insync.replicas": "2" if replicas > 2 else "1",
+            "max.message.bytes": str(kafka_errors.DEFAULT_MESSAGE_BYTES),
+            _STAMPS: _BY_KAFKA,
+        }
+        with self._asking(name, right):
+            try:
+                self._admin.create_topics([NewTopic(name, partitions, replicas, config=config)])[name].result()
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                    raise
+                return False
+        return True
+
+    def _update(self, name: str) -> Iterator[str]:
+        """Retention goes by the messages' stamps, so a sender's wrong clock must have no part in them."""
+        right, outcome = "DescribeConfigs", "could not be checked for"
+        try:
+            (asked,) = self._admin.describe_configs([ConfigResource(ResourceType.TOPIC, name)]).values()
+            config = asked.result()
+            if (limit := int(config["max.message.bytes"].value)) < _LARGEST_SENT_BYTES:
+                yield (
+                    f"Topic {name} takes messages of only {limit} bytes, and a larger one would hold up its sender. "
+                    f"Raise its max.message.bytes to {kafka_errors.DEFAULT_MESSAGE_BYTES}."
+                )
+            if config[_STAMPS].value != _BY_KAFKA:
+                right, outcome = "AlterConfigs", "could not be given"
+                entry = ConfigEntry(_STAMPS, _BY_KAFKA, incremental_operation=AlterConfigOpType.SET)
+                change = ConfigResource(ResourceType.TOPIC, name, incremental_configs=[entry])
+                self._admin.incremental_alter_configs([change])[change].result()
+                yield f"Topic {name} now has {_STAMPS}={_BY_KAFKA}: Kafka stamps its messages, not their senders."
+        except KafkaException as error:
+            yield (
+                f"Topic {name} {outcome} {_STAMPS}={_BY_KAFKA}, without which a wrong clock can lose messages. "
+                + self._explained(error.args[0], name, right)
+            )
 
     def samples_id(self) -> str:
         """An id that changes when the samples topic is deleted and made again."""
         name = self._settings.samples_topic
-        with self._asking():
+        with self._asking(name):
             found = self._admin.describe_topics(TopicCollection([name]), request_timeout=_TIMEOUT_S)[name].result()
         halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
         return "".join(f"{half % 2**64:016x}" for half in halves)
 
     def partitions(self, topic: str) -> list[int]:
-        with self._asking():
-            found = self._admin.list_topics(topic, timeout=_TIMEOUT_S).topics[topic]
-        if not found.partitions:
-            raise ServiceError(f"Kafka at {self._settings.brokers} has no topic {topic}. Run `dynostream provision`.")
-        return list(found.partitions)
+        with self._asking(topic):
+            return _partitions_in(self._admin.list_topics(topic, timeout=_TIMEOUT_S), topic)
 
     def check(self) -> None:
         """Raises unless Kafka answers."""
-        with self._asking():
+        with self._asking(self._settings.samples_topic):
             self._admin.list_topics(self._settings.samples_topic, timeout=_PATIENCE_S)
 
     def resume_point(self, group: str, partition: int) -> tuple[int | None, int]:
@@ -108,20 +161,49 @@ class Topics:
 
         A consumer asks, without joining the group: the admin client's calls can crash the process when brokers die.
         """
-
-        def places(offset: int) -> list[TopicPartition]:
-            return [TopicPartition(topic, number, offset) for number in partitions]
-
-        with self._asking():
-            if group not in self._onlookers:
-                self._onlookers[group] = Consumer(self._config | {"group.id": group, "enable.auto.commit": False})
-            onlooker = self._onlookers[group]
+        with self._asking(topic, group=group):
+            # It is kept only while it answers: one that has failed may go by the leaders of a deleted topic.
+            kept = self._onlookers.pop(group, None)
+            onlooker = self._onlooker(group) if kept is None else kept
             onlooker.poll(0)  # or its reports of errors pile up
-            onlooker.list_topics(topic, _PATIENCE_S)  # It subscribes to nothing, so would never learn of a new leader.
-            answers = [onlooker.committed(places(OFFSET_INVALID), _PATIENCE_S)]
-            answers += [onlooker.offsets_for_times(places(end), _PATIENCE_S) for end in (OFFSET_BEGINNING, OFFSET_END)]
-            for place in chain(*answers):
-                if place.error:
-                    raise KafkaException(place.error)
+            # It subscribes to nothing, so would never learn of a new leader.
+            _partitions_in(onlooker.list_topics(topic, _PATIENCE_S), topic)
+            try:
+                answers = _ask_offsets(onlooker, topic, partitions)
+            except KafkaException:
+                if kept is None:
+                    raise
+                onlooker = self._onlooker(group)
+                answers = _ask_offsets(onlooker, topic, partitions)
+            self._onlookers[group] = onlooker
         offsets = [{place.partition: place.offset for place in answer} for answer in answers]
         return {number: tuple(each[number] for each in offsets) for number in partitions}
+
+    def _onlooker(self, group: str) -> Consumer:
+        return Consumer(self._config | {"group.id": group, "enable.auto.commit": False})
+
+
+def _ask_offsets(onlooker: Consumer, topic: str, partitions: Sequence[int]) -> list[list[TopicPartition]]:
+    def places(offset: int) -> list[TopicPartition]:
+        return [TopicPartition(topic, number, offset) for number in partitions]
+
+    try:
+        answers = [onlooker.committed(places(OFFSET_INVALID), _PATIENCE_S)]
+    except KafkaException:
+        # The question about a denied group times out, and the reason comes apart from it.
+        while (report := onlooker.poll(0)) is not None:
+            if (error := report.error()) and error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+                raise KafkaException(error) from None
+        raise
+    answers += [onlooker.offsets_for_times(places(end), _PATIENCE_S) for end in (OFFSET_BEGINNING, OFFSET_END)]
+    for place in chain(*answers):
+        if place.error:
+            raise KafkaException(place.error)
+    return answers
+
+
+def _partitions_in(cluster: ClusterMetadata, topic: str) -> list[int]:
+    found = cluster.topics[topic]
+    if not found.partitions:
+        raise KafkaException(found.error or KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART))
+    return list(found.partitions)

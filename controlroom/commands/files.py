@@ -4,11 +4,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from dynostream.errors import InputError, located
 
 _MOST_GAPS = 10
+_STARTER_ID = "cell-01"
 
 
 class Kind(StrEnum):
@@ -19,20 +20,37 @@ class Kind(StrEnum):
 def init(
     kind: Annotated[Kind, Argument(help="A cell file for `produce`, or a test file for `evaluate`.")],
     file: Annotated[Path | None, Argument(help="[default: cell.toml or test.toml]")] = None,
+    cell_id: Annotated[
+        str | None, Option("--id", metavar="ID", help=f"The cell's id. Each needs its own. [default: {_STARTER_ID}]")
+    ] = None,
 ) -> None:
     """Write a commented cell file or test file to start from."""
     from importlib.resources import files
 
+    from dynostream import schema
+
     file = file or Path(f"{kind}.toml")
+    starter = (files("controlroom") / f"starters/{kind}.toml").read_bytes()
+    if cell_id is not None:
+        if kind is not Kind.CELL:
+            raise InputError("--id: names a cell, so it goes with `init cell`. A test's id is in its file.")
+        try:
+            schema.parse(cell_id, schema.Id)
+        except InputError:
+            raise InputError(f"--id: found {cell_id!r}; expected 1 to 64 of A-Z, a-z, 0-9, _ and -.") from None
+        starter = starter.replace(_STARTER_ID.encode(), cell_id.encode())
     try:
         with file.open("xb") as written:
-            written.write((files("controlroom") / f"starters/{kind}.toml").read_bytes())
+            written.write(starter)
     except FileExistsError:
         raise InputError(f"{file}: exists already, and was left as it is. Give another name.") from None
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
     then = f"produce {file} --check" if kind is Kind.CELL else f"evaluate {file}"
     print(f"Wrote {file}. Edit it, then run: dynostream {then}")
+    if kind is Kind.CELL:
+        how = "" if cell_id else ": change it in the file, or give --id"
+        print(f"The cell's id is {cell_id or _STARTER_ID}. Each cell needs its own{how}.")
 
 
 def inspect(file: Annotated[Path, Argument(help="CSV, xlsx, Parquet, MDF4 or TDMS.")]) -> None:

@@ -85,8 +85,6 @@ class Producer:
                     session.tick()
                     with suppress(sqlite3.Error):  # The outbox reports a failing disk.
                         vitals.figures["spool_messages"] = spool.waiting()
-                    if not self._forwarder.is_alive():
-                        raise ServiceError("forwarding to Kafka has failed. The spool keeps its messages.")
             finally:
                 answering.close()
                 self._stop.set()
@@ -136,7 +134,7 @@ class Producer:
         return text
 
     def _warnings(self, session: Session) -> list[str]:
-        found = [self._forwarder.trouble] if self._forwarder.trouble else []
+        found = [text for text in (self._forwarder.trouble, self._forwarder.clock_warning) if text]
         if session.outbox.lost_samples:
             found.append(f"{session.outbox.lost_samples} samples were lost to a full spool")
         for poller in self._pollers:

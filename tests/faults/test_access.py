@@ -6,15 +6,22 @@ import subprocess
 import time
 from contextlib import closing
 from pathlib import Path
+from threading import Event
 
 import msgspec
 import pytest
+from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
 
 from deploy.services import Services, free_ports
 from dynostream import InputError
-from dynostream.messages import Checked, Entry, encode
+from dynostream.errors import ServiceError
+from dynostream.messages import Checked, Entry, Frame, decode, encode
 from dynostream.settings import load_settings
+from producers.edge.control import Request, ask
+from producers.publisher import KafkaPublisher
 from streams.outputs import Finished, InstrumentsJudged, Windows, decode_output
+from streams.topics import Topics
+from tests.lab.broker import configure, free_stack, health, logged_in
 from tests.lab.cases import ROOT, dynostream, write_case
 from tests.lab.cells import NOX, write_cell
 from tests.lab.instruments import Analyser, Line
@@ -34,6 +41,16 @@ CLIENTS = [
     ("demo", "--cells", 1, "--speed", 0, "--port", 0, "--exit"),
     ("produce", "cell.toml"),
 ]
+
+# As docs/access.md lists them. A name with a dot is a topic, and one with a dash a group.
+RIGHTS = {
+    "cell": {".samples": "WRITE"},
+    "worker": {".samples": "READ WRITE", ".results": "WRITE", ".dead-letters": "WRITE", "-workers": "READ"},
+    "sink": {
+        ".results": "READ", ".dead-letters": "WRITE", "-sink": "READ", ".samples": "DESCRIBE", "-workers": "DESCRIBE"
+    },
+    "reader": {".results": "READ", ".dead-letters": "READ", "-follower-": "DESCRIBE", "-dead-letters": "DESCRIBE"},
+}  # fmt: skip
 
 
 def certify(folder, name, issuer=None):
@@ -66,12 +83,16 @@ def guarded(services, tmp_path_factory):
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
         "sasl.mechanism.inter.broker.protocol": "PLAIN",
         "listener.name.clients.plain.sasl.jaas.config": f"org.apache.kafka.common.security.{plain}",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:lab;User:ANONYMOUS",  # The second is the broker itself, on the controller's listener.
     }
     users = []
     for scram in ("SCRAM-SHA-256", "SCRAM-SHA-512"):
         module = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
         properties[f"listener.name.clients.{scram.lower()}.sasl.jaas.config"] = module
         users += ["--add-scram", f"{scram}=[name=lab,password={PASSWORD}]"]
+    for user in RIGHTS:
+        users += ["--add-scram", f"SCRAM-SHA-512=[name={user},password={PASSWORD}]"]
     broker = Services(folder)
     try:
         broker.start_kafka(properties, users)
@@ -154,6 +175,117 @@ def test_the_broker_lets_no_client_in_that_lacks_a_part(stack):
     lacking = [stack.spawn("provision", **{f"DYNOSTREAM_KAFKA_{name}": "" for name in names}) for names in parts]
     for process, words in zip(lacking, ("certificate", "SASL", "TLS"), strict=True):
         assert (process.wait(120), words in process.log.read_text()) == (1, True), process.log.read_text()
+
+
+def grant(stack, user, rights):
+    bindings = [
+        AclBinding(
+            ResourceType.TOPIC if name.startswith(".") else ResourceType.GROUP,
+            stack.settings.topic_prefix + name,
+            ResourcePatternType.PREFIXED if name.endswith("-") else ResourcePatternType.LITERAL,
+            f"User:{user}",
+            "*",
+            AclOperation[right],
+            AclPermissionType.ALLOW,
+        )
+        for name, some in rights.items()
+        for right in some.split()
+    ]
+    for made in stack.admin.create_acls(bindings).values():
+        made.result()
+
+
+def test_senders_without_write_say_so_and_lose_nothing_and_the_listed_rights_are_enough(stack):
+    settings, ports = stack.settings, dict(zip(("cell", "worker"), free_ports(2), strict=True))
+
+    def spawn(user, *arguments):
+        return stack.spawn(*arguments, DYNOSTREAM_KAFKA_USER=user)
+
+    def status():
+        return ask(stack.folder / "edge.spool", Request("edge", "status"))
+
+    grant(stack, "cell", {".samples": "DESCRIBE", ".dead-letters": "WRITE"})
+    grant(stack, "worker", RIGHTS["worker"] | {".results": "DESCRIBE"})
+    for user in ("sink", "reader"):
+        grant(stack, user, RIGHTS[user])
+    producer = spawn("cell", "produce", "cell.toml", "--metrics", ports["cell"])
+    worker = spawn("worker", "process", "--metrics", ports["worker"])
+    once = [spawn("cell", "replay", "test.toml", "--speed", 0), spawn("cell", "check", CHECKS, "--publish")]
+    stack.until(lambda: "Producing" in producer.log.read_text())
+    ask(stack.folder / "edge.spool", Request("edge", "start", {"test": {"id": "denied"}}))
+    words = f"user cell lacks the right Write on topic {settings.samples_topic}"
+    stack.until(lambda: producer.poll() is not None or words in producer.log.read_text())
+    assert producer.poll() is None, producer.log.read_text()
+    assert words in status() and words in health(ports["cell"], 503)
+    for process in once:
+        assert process.wait(60) == 1
+        said = process.log.read_text().splitlines()
+        assert words in said[-1] and all(line.startswith("Publishing") for line in said[:-1]), said
+    stack.until(lambda: int(re.search(r"holds (\d+)", status())[1]) > 3)
+    ask(stack.folder / "edge.spool", Request("edge", "stop"))
+
+    grant(stack, "cell", RIGHTS["cell"])
+    stack.until(
+        lambda: f"user worker lacks the right Write on topic {settings.results_topic}" in worker.log.read_text()
+    )
+    assert "lacks the right Write" in health(ports["worker"], 503)
+    grant(stack, "worker", RIGHTS["worker"])
+    others = [spawn("sink", "sink"), spawn("reader", "console", "--port", 0)]
+    assert "0 dead letter" in succeed(spawn("reader", "dead-letters"))
+    stack.until(lambda: "denied" in {row["test_id"] for row in stack.query('SELECT * FROM "result"')})
+    stack.until(lambda: stack.query("SELECT * FROM pipeline WHERE stage = 'dead-letters'"))
+    stack.until(lambda: "edge" in stack.get(others[1], "/"))
+    assert all(health(port, 200) for port in ports.values())
+    for process in (producer, worker, *others):
+        process.terminate()
+    assert producer.wait(30) == 0 and producer.log.read_text().count(words) == 1
+    assert not any("authorization" in succeed(process).lower() for process in (worker, *others))
+
+    values = [message.value() for message in logged_in(stack, settings.samples_topic)]
+    assert len(set(values)) == len(values)
+    sequences = {}
+    for message in map(decode, values):
+        if isinstance(message, Frame):
+            sequences.setdefault(message.boot, []).append(message.sequence)
+    assert sequences and all(found == list(range(len(found))) for found in sequences.values())
+
+
+def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_only_describe(guarded, tmp_path):
+    with closing(free_stack(guarded, tmp_path)) as stack:
+        settings = msgspec.structs.replace(stack.settings, kafka_user="reader")
+        topics, samples, group = Topics(settings), settings.samples_topic, f"{settings.topic_prefix}-workers"
+        for question in (
+            topics.samples_id,
+            lambda: topics.partitions(samples),
+            lambda: topics.resume_point(group, 0),
+            lambda: list(topics.provision()),
+            lambda: KafkaPublisher(settings, samples, stop=Event()),
+        ):
+            with pytest.raises(ServiceError, match=f"user reader lacks the right Describe .*on topic {samples}"):
+                question()
+
+        def provision_says(words):
+            def said():
+                try:
+                    return "\n".join(topics.provision())
+                except ServiceError as error:
+                    return f"Failed: {error}"
+
+            return stack.until(lambda: words in (text := said()) and text, 20)
+
+        names = (".samples", ".results", ".dead-letters")
+        grant(stack, "reader", dict.fromkeys(names, "DESCRIBE"))
+        configure(stack, samples, {"message.timestamp.type": "CreateTime"})
+        said = provision_says(f"lacks the right DescribeConfigs on topic {settings.dead_letters_topic}")
+        assert said.count("exists, with") == 3
+        with pytest.raises(ServiceError, match=f"user reader lacks the right Describe on group {group}"):
+            topics.resume_point(group, 0)
+        grant(stack, "reader", dict.fromkeys(names, "DESCRIBE_CONFIGS"))
+        assert provision_says(f"lacks the right AlterConfigs on topic {samples}").count("exists, with") == 3
+        stack.admin.delete_topics([samples])[samples].result()
+        provision_says(f"Failed: Kafka at {settings.kafka}: user reader lacks the right Create on topic {samples}")
+        grant(stack, "reader", {".samples": "CREATE"})
+        provision_says(f"Topic {samples} created")
 
 
 @pytest.mark.parametrize(
