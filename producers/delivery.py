@@ -4,10 +4,10 @@ import re
 import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import msgspec
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from confluent_kafka.admin import TopicMetadata  # type: ignore[attr-defined]
 
@@ -18,6 +18,7 @@ from dynostream.settings import Settings
 LARGEST_BATCH_BYTES = 1_000_000
 _CONNECT_TIMEOUT_S = 10
 _ASK_AFTER_S = 1
+_ANY_PARTITION = -1
 _OVERHEAD_BYTES = 500  # of the objects that go with a message
 
 # The binding raises a fatal error from poll(), and wraps it in SystemError if a delivery report follows.
@@ -34,8 +35,7 @@ class Refused(ServiceError):
         self.name = name
 
 
-@dataclass(slots=True)
-class Parcel:
+class Parcel(msgspec.Struct, gc=False):
     """`options` go to librdkafka as they are. `receipt` is Kafka's acknowledgement."""
 
     topic: str
@@ -50,13 +50,13 @@ class Parcel:
 
 
 class Delivery:
-    """`waiting` has every parcel from the first that is not known to be stored, and `waiting_bytes` their size."""
+    """`waiting` has every parcel from the first that is not known to be stored. `stored` counts those before it."""
 
     def __init__(self, settings: Settings, timeout_s: int, batch_bytes: int) -> None:
         """A `timeout_s` of 0 waits for ever."""
         self._settings = settings
         self.waiting: deque[Parcel] = deque()
-        self.waiting_bytes = 0
+        self.waiting_bytes = self.stored = 0
         self.last_receipt: Message | None = None
         self._failure: tuple[str, KafkaError] | None = None
         self._complaints: deque[KafkaError] = deque(maxlen=20)
@@ -104,9 +104,10 @@ class Delivery:
         if self._failure is None:
             try:
                 report = partial(self._delivered, parcel)
-                self._producer.produce(
-                    parcel.topic, parcel.value, parcel.key, on_delivery=report, **parcel.options or {}
-                )
+                if parcel.options:
+                    self._producer.produce(parcel.topic, parcel.value, parcel.key, on_delivery=report, **parcel.options)
+                else:  # the workers' hot path: keywords are slow to parse
+                    self._producer.produce(parcel.topic, parcel.value, parcel.key, _ANY_PARTITION, report)
             except KafkaException as error:
                 self._failure = parcel.topic, error.args[0]
 
@@ -189,6 +190,7 @@ class Delivery:
             offsets[place] = offset or last or 0
             self.waiting_bytes -= waiting.popleft().size
             self.last_receipt = receipt
+            self.stored += 1
         if len(waiting) < before:
             self._moved, self._hindrance = time.monotonic(), None
             self._complaints.clear()

@@ -62,7 +62,7 @@ class KafkaPublisher:
         # From a refusal until Kafka has taken one message from a new client, the others are held back.
         self._refusal: Refused | None = None
         self._held: deque[Parcel] = deque()
-        self._held_bytes = 0
+        self._held_bytes = self._stored_earlier = 0
         self._look_at = self._retry_at = 0.0
         self._delivery: Delivery | None = None
         delivery = self._connect()
@@ -70,9 +70,9 @@ class KafkaPublisher:
             delivery.require(topic, "Describe" if stop else "Write")  # A service only reads some of its topics.
 
     @property
-    def waiting(self) -> int:
-        """How many of the latest messages are not known to be stored."""
-        return len(self._held) + (len(self._delivery.waiting) if self._delivery else 0)
+    def stored(self) -> int:
+        """Of the messages sent, at least this many of the first are stored."""
+        return self._stored_earlier + (self._delivery.stored if self._delivery else 0)
 
     @property
     def last_receipt(self) -> Message | None:
@@ -137,6 +137,7 @@ class KafkaPublisher:
     def _disconnect(self) -> None:
         if self._delivery:
             self._held.extendleft(reversed(self._delivery.close()))
+            self._stored_earlier += self._delivery.stored
             self._held_bytes, self._delivery = sum(parcel.size for parcel in self._held), None
 
     def _set_back(self, refusal: Refused) -> None:

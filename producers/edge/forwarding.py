@@ -75,12 +75,11 @@ class Forwarder(Thread):
 
     def _forward(self, batch: dict[int, Spooled], spool: Spool, publisher: KafkaPublisher) -> None:
         # 1. Send the oldest messages, which stay in the spool.
-        stamp_ms, sent = self._stamps.next_ms(), []
+        stamp_ms, stored_before = self._stamps.next_ms(), publisher.stored
         sent_ms, began = system_ms(), time.monotonic()
         try:
-            for number, message in batch.items():
+            for message in batch.values():
                 headers = {} if message.is_frame else {"headers": [("clock", b"%d" % system_ms())]}
-                sent.append(number)
                 publisher.send(
                     self._settings.samples_topic, message.cell, message.body, {"timestamp": stamp_ms, **headers}
                 )
@@ -94,9 +93,9 @@ class Forwarder(Thread):
                     self._troubles.report(trouble)
         finally:
             # 3. Only now remove those that it has. A kill before this sends them again, and workers ignore repeats.
-            if publisher.waiting:
+            if publisher.stored < stored_before + len(batch):
                 publisher.close()  # After this no more of them can be stored unnoticed.
-            if stored := sent[: len(sent) - publisher.waiting]:
+            if stored := list(batch)[: publisher.stored - stored_before]:
                 self._stored = stored[-1]
                 self._remove_stored(spool)
         self._troubles.report(None)

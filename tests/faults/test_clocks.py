@@ -7,7 +7,7 @@ from pathlib import Path
 from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME
 from confluent_kafka.admin import ConfigSource
 
-from dynostream.messages import Checked, Frame, Start, decode
+from dynostream.messages import Checked, Frame, Start, Stop, decode
 from producers.edge.control import Request, ask
 from streams.records import Record
 from streams.topics import Topics
@@ -30,9 +30,9 @@ def request(stack, name, action, **tables):
 
 def start_cells(stack, cleanup, names):
     """Each with a test running."""
-    bench = {"driver": "ak", "rate_hz": 5} | cleanup.enter_context(Line(Analyser(lambda k: "500"))).address
     producers = {}
     for name in names:
+        bench = {"driver": "ak", "rate_hz": 5} | cleanup.enter_context(Line(Analyser(lambda k: "500"))).address
         (stack.folder / name).mkdir()
         cell = write_cell(stack.folder / name, {"bench": bench}, {"nox": NOX | {"k": 0}}, cell={"id": name})
         producers[name] = shifted(stack, name, "produce", cell)
@@ -104,6 +104,7 @@ def test_the_test_of_a_cell_with_a_wrong_clock_arrives_and_the_clock_is_named(se
             (kind, stamp_ms), ((header, clock),) = start.timestamp(), start.headers()
             assert (kind, header, clock.isdigit()) == (TIMESTAMP_LOG_APPEND_TIME, "clock", True)
             assert began_ms <= int(clock) - 1000 * shift_s <= stamp_ms <= 1000 * time.time()
-            assert all(bool(m.headers()) != isinstance(decode(m.value()), Frame) for m in messages_of(stack, name))
+            with_header = {(type(decode(m.value())), bool(m.headers())) for m in messages_of(stack, name)}
+            assert with_header - {(Checked, False)} == {(Start, True), (Frame, False), (Stop, True)}
         named = {name: p.log.read_text().count("This computer's clock is") for name, p in producers.items()}
         assert named == {"behind": 1, "ahead": 1, "right": 0}
