@@ -121,7 +121,7 @@ class Producer:
                 filled = f"The spool holds {spool.waiting()} messages and is {100 * session.outbox.share:.0f} % full."
                 return "\n".join([session.describe(), filled, *self._warnings(session)])
             case "start":
-                text = "\n".join([session.start(request.tables), *self._warnings(session)])
+                text = session.start(request.tables)
             case "mode":
                 text = session.mode(request.text or "")
             case "enter":
@@ -131,7 +131,7 @@ class Producer:
             case "abort":
                 text = session.stop(request.text or "it was aborted.")
         log.info("%s", text)
-        return text
+        return "\n".join([text, *self._warnings(session)]) if request.action == "start" else text
 
     def _warnings(self, session: Session) -> list[str]:
         found = [text for text in (self._forwarder.trouble, self._forwarder.clock_warning) if text]
