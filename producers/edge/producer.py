@@ -85,8 +85,6 @@ class Producer:
                     session.tick()
                     with suppress(sqlite3.Error):  # The outbox reports a failing disk.
                         vitals.figures["spool_messages"] = spool.waiting()
-                    if not self._forwarder.is_alive():
-                        raise ServiceError("forwarding to Kafka has failed. The spool keeps its messages.")
             finally:
                 answering.close()
                 self._stop.set()
@@ -123,7 +121,7 @@ class Producer:
                 filled = f"The spool holds {spool.waiting()} messages and is {100 * session.outbox.share:.0f} % full."
                 return "\n".join([session.describe(), filled, *self._warnings(session)])
             case "start":
-                text = "\n".join([session.start(request.tables), *self._warnings(session)])
+                text = session.start(request.tables)
             case "mode":
                 text = session.mode(request.text or "")
             case "enter":
@@ -133,10 +131,10 @@ class Producer:
             case "abort":
                 text = session.stop(request.text or "it was aborted.")
         log.info("%s", text)
-        return text
+        return "\n".join([text, *self._warnings(session)]) if request.action == "start" else text
 
     def _warnings(self, session: Session) -> list[str]:
-        found = [self._forwarder.trouble] if self._forwarder.trouble else []
+        found = [text for text in (self._forwarder.trouble, self._forwarder.clock_warning) if text]
         if session.outbox.lost_samples:
             found.append(f"{session.outbox.lost_samples} samples were lost to a full spool")
         for poller in self._pollers:
