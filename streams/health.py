@@ -87,8 +87,12 @@ class Lag:
 
     def seconds(self, progress: Mapping[int, tuple[int, int]], now_s: float) -> float:
         """`progress` has each partition's committed offset and its end."""
+        for gone in self._marks.keys() - progress.keys():
+            del self._marks[gone]
         for partition, (committed, end) in progress.items():
             marks = self._marks[partition]
+            while marks and marks[-1][0] > end:  # The log has lost its end, or the topic was made again.
+                marks.pop()
             if len(marks) < _MOST_MARKS:
                 marks.append((end, now_s))
             while marks and marks[0][0] <= committed:

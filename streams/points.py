@@ -1,8 +1,10 @@
 """Outputs as InfluxDB line protocol. The same output always gives the same points, so repeats coincide."""
 
 import calendar
+import hashlib
 import math
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 
 from influxdb_client import Point
 
@@ -11,48 +13,85 @@ from dynostream.result import InstrumentCheck
 from streams.outputs import CellWarning, Finished, InstrumentsJudged, Output, Windows
 from streams.summary import CAUSES, Summary, subject_of
 
+LANE = "lane"
+# InfluxDB takes 64 kB in a text field, and as much in all of a point's tags. A character has up to 4 bytes.
+_LONGEST_FIELD, _LONGEST_TAG = 16_000, 4000
 
-def lines(output: Output) -> Iterator[str]:
+# Lanes other than 0: a window's by its time, an emission's by "emission POLLUTANT", the others' by their measurement.
+Placement = Mapping[int | str, int]
+
+
+def lines(output: Output, lanes: Placement = MappingProxyType({})) -> Iterator[str]:
     if isinstance(output, Windows):
-        yield from _window_lines(output)
+        yield from _window_lines(output, lanes)
     elif isinstance(output, Finished):
-        yield _result_line(output)
-        yield from _summary_lines(Summary.of(output))
+        yield _result_line(output, lanes.get("result", 0))
+        yield from _summary_lines(Summary.of(output), lanes)
         yield from (_check_line(output.cell, check) for check in (output.result.instruments if output.result else ()))
     elif isinstance(output, InstrumentsJudged):
         yield from (_check_line(output.cell, check) for check in output.checks)
     elif isinstance(output, CellWarning):
-        yield _warning_line(output)
+        yield _warning_line(output, lanes.get("warning", 0))
 
 
-def _window_lines(windows: Windows) -> Iterator[str]:
+def _window_lines(windows: Windows, lanes: Placement) -> Iterator[str]:
     """The test is a field: as a tag it would make new series without end.
 
     Cell, test and field names were decoded as ids, which need no escaping.
     """
-    head = f'window,cell={windows.cell} test_id="{windows.test_id}",run="{windows.run}"'
+    names = f'test_id="{windows.test_id}",run="{windows.run}"'
     for second, row in enumerate(windows.rows.tolist(), windows.first_second):
         pairs = zip(windows.fields, row, strict=True)
         fields = "".join(f",{name}={value!r}" for name, value in pairs if math.isfinite(value))
-        yield f"{head}{fields} {windows.start_ns + second * SECOND_NS}"
+        time_ns = windows.start_ns + second * SECOND_NS
+        lane = f",{LANE}={lanes[time_ns]}" if lanes.get(time_ns) else ""
+        yield f"window,cell={windows.cell}{lane} {names}{fields} {time_ns}"
 
 
-def _line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, str | float | None], time_ns: int) -> str:
-    """Every figure is a float, and text is one line. A tag cannot end in a backslash, so it has none."""
+def _cut(text: str, longest: int) -> str:
+    """One line. A text that is too long ends in a digest of the whole, so that two such texts still differ."""
+    text = " ".join(text.split())
+    if len(text) <= longest:
+        return text
+    return f"{text[: longest - 11]}...{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def tag_text(text: str) -> str:
+    """A tag cannot end in a backslash, so it has none."""
+    return _cut(text.replace("\\", "/"), _LONGEST_TAG)
+
+
+def warning_tags(warning: CellWarning) -> dict[str, str]:
+    return {"cell": warning.cell, "kind": warning.kind, "subject": warning.subject}
+
+
+def emission_tags(test: Summary, pollutant: str) -> dict[str, str]:
+    return {"cell": test.cell, "pollutant": pollutant, "engine": test.engine, "procedure": _procedure(test)}
+
+
+def _procedure(test: Summary) -> str:
+    return f"{test.regulation} {test.cycle}"
+
+
+def _line(
+    measurement: str, tags: Mapping[str, str], fields: Mapping[str, str | float | None], time_ns: int, lane: int = 0
+) -> str:
+    """Every figure is a float."""
     point = Point(measurement).time(time_ns)
+    if lane:
+        point.tag(LANE, str(lane))
     for name, text in tags.items():
-        point.tag(name, " ".join(text.replace("\\", "/").split()))
+        point.tag(name, tag_text(text))
     for name, value in fields.items():
         if value is not None:
-            point.field(name, " ".join(value.split()) if isinstance(value, str) else float(value))
+            point.field(name, _cut(value, _LONGEST_FIELD) if isinstance(value, str) else float(value))
     return str(point.to_line_protocol())
 
 
-def _warning_line(warning: CellWarning) -> str:
-    tags = {"cell": warning.cell, "kind": warning.kind, "subject": warning.subject}
+def _warning_line(warning: CellWarning, lane: int) -> str:
     texts = {"test_id": warning.test_id, "run": warning.run, "cause": warning.cause, "action": warning.action}
-    standing = warning.cleared_ns is None
-    return _line("warning", tags, {**texts, "standing": standing}, warning.cleared_ns or warning.raised_ns)
+    standing, time_ns = warning.cleared_ns is None, warning.cleared_ns or warning.raised_ns
+    return _line("warning", warning_tags(warning), {**texts, "standing": standing}, time_ns, lane)
 
 
 def _check_line(cell: str, check: InstrumentCheck) -> str:
@@ -61,7 +100,7 @@ def _check_line(cell: str, check: InstrumentCheck) -> str:
     return _line("instrument_check", tags, {"passed": check.passed, "due_s": due_s}, (made_s or 0) * SECOND_NS)
 
 
-def _result_line(finished: Finished) -> str:
+def _result_line(finished: Finished, lane: int) -> str:
     tags = {"cell": finished.cell, "revision": str(finished.revision)}
     fields: dict[str, str | float | None] = {"test_id": finished.test_id, "run": finished.run}
     fields |= {"verdict": "invalid", "refusal": finished.refusal}
@@ -74,23 +113,27 @@ def _result_line(finished: Finished) -> str:
             fields[f"{name}_g"] = pollutant.mass_g
             fields[f"{name}_g_per_kwh"] = pollutant.g_per_kwh
             fields[f"{name}_coverage"] = pollutant.coverage
-    return _line("result", tags, fields, finished.start_ns)
+    return _line("result", tags, fields, finished.start_ns, lane)
 
 
-def _summary_lines(test: Summary) -> Iterator[str]:
-    """A test's revisions share a second, in their order, so `last()` by the second gives the one that counts."""
+def _summary_lines(test: Summary, lanes: Placement) -> Iterator[str]:
+    """A test's revisions share a second, in their order, so `last()` by the second gives the one that counts.
+
+    In a lane the points name their run, by which they are found again.
+    """
     time_ns, void = test.start_ns // SECOND_NS * SECOND_NS + test.revision, test.verdict == "invalid"
-    procedure = f"{test.regulation} {test.cycle}"
+    procedure, lane = _procedure(test), lanes.get("outcome", 0)
     fields: dict[str, str | float | None] = {
         "test_id": test.test_id, "engine": test.engine, "procedure": procedure, "revision": test.revision,
         "verdict": test.verdict, "failed_checks": ", ".join(check.name for check in test.failed),
         "duration_s": test.duration_s, "void": void, "passed": test.verdict == "pass", "failed": test.verdict == "fail",
     }  # fmt: skip
-    yield _line("outcome", {"cell": test.cell}, fields | {f"void_{c}": c in test.causes for c in CAUSES}, time_ns)
+    fields |= {f"void_{cause}": cause in test.causes for cause in CAUSES}
+    yield _line("outcome", {"cell": test.cell}, fields | {"run": test.run if lane else None}, time_ns, lane)
     for name, emission in test.emissions.items():
-        tags = {"cell": test.cell, "pollutant": name, "engine": test.engine, "procedure": procedure}
+        lane = lanes.get(f"emission {name}", 0)
         fields = {"test_id": test.test_id, "void": void, "value": emission.value, "unit": emission.unit}
-        fields |= {"limit": emission.limit, "of_limit": emission.of_limit}
+        fields |= {"limit": emission.limit, "of_limit": emission.of_limit, "run": test.run if lane else None}
         if drift := test.drifts.get(name):
             fields |= {"zero_drift_pct": drift.zero_pct, "span_drift_pct": drift.span_pct}
-        yield _line("emission", tags, fields, time_ns)
+        yield _line("emission", emission_tags(test, name), fields, time_ns, lane)

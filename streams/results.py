@@ -1,42 +1,30 @@
-"""Reads the results topic."""
+"""Follows the results topic, for the console."""
 
 import logging
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaException, Message
 
-from dynostream import vitals
-from dynostream.errors import InputError, ServiceError
+from dynostream.errors import InputError
 from dynostream.settings import Settings
+from streams.consumer import naming_kafka, new_consumer
 from streams.outputs import Output, decode_output
-from streams.topics import Topics
-
-_ASK_EVERY_S, _PATIENCE_S = 2, 3
+from streams.reader import Reader, reading_results
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def results_consumer(settings: Settings, group: str, commits: bool = False) -> Iterator[Consumer]:
-    config = settings.kafka_client() | {
-        "group.id": group,
-        "enable.auto.commit": commits,
-        "enable.auto.offset.store": False,
-        "auto.commit.interval.ms": 1000,
-        "auto.offset.reset": "earliest",
-        "session.timeout.ms": 6000,
-        "heartbeat.interval.ms": 1000,
-    }
-    consumer = Consumer({**config, "logger": logging.getLogger("librdkafka")})
-    try:
+def results_consumer(
+    settings: Settings, group: str, commits: bool = False, tells_ends: bool = False
+) -> Iterator[Consumer]:
+    """For a single pass over a topic. One that `tells_ends` gives an error at the end of each partition."""
+    more = {"enable.auto.commit": commits, "enable.partition.eof": tells_ends}
+    with naming_kafka(settings), closing(new_consumer(settings, group, more)) as consumer:
         yield consumer
-    except KafkaException as error:
-        raise ServiceError(f"Kafka at {settings.brokers}: {error.args[0].str()}") from None
-    finally:
-        consumer.close()
 
 
 def fetch(consumer: Consumer, wait_s: float, most: int = 200) -> list[Message]:
@@ -51,50 +39,35 @@ def fetch(consumer: Consumer, wait_s: float, most: int = 200) -> list[Message]:
 
 
 class ResultsFeed:
-    """Follows the results from now on, or from Unix time `since_s`, without a part in any group's work."""
+    """Follows the results without a part in any group's work."""
 
-    def __init__(self, consumer: Consumer, settings: Settings, numbers: list[int], since_s: float | None) -> None:
-        self._consumer, self._settings, topic = consumer, settings, settings.results_topic
-        ends = {n: consumer.get_watermark_offsets(TopicPartition(topic, n), 10)[1] for n in numbers}
-        firsts = dict(ends)
-        if since_s is not None:
-            found = consumer.offsets_for_times([TopicPartition(topic, n, int(1000 * since_s)) for n in numbers], 10)
-            firsts |= {place.partition: place.offset for place in found if place.offset >= 0}
-        consumer.assign([TopicPartition(topic, n, first) for n, first in firsts.items()])
-        self._backlog_ends = {n: end for n, end in ends.items() if firsts[n] < end}
-        self._asked, self._answered = time.monotonic(), True
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
 
     def poll(self, wait_s: float = 0) -> Iterator[tuple[float, Output]]:
         """Each output with the time at which it was heard: now, or for the backlog when it was published."""
-        for message in fetch(self._consumer, wait_s, most=5000):
-            heard_s, partition = time.time(), message.partition() or 0
-            if partition in self._backlog_ends:
+        reader = self._reader
+        behind, assignments = set(reader.behind), reader.assignments
+        messages = reader.poll(wait_s, most=5000)
+        behind |= reader.behind if assignments == reader.assignments else set(reader.partitions)
+        reader.note_caught_up()
+        for message in messages:
+            heard_s = time.time()
+            if message.partition() in behind:
                 heard_s = min(heard_s, message.timestamp()[1] / 1000)
-                if (message.offset() or 0) + 1 >= self._backlog_ends[partition]:
-                    del self._backlog_ends[partition]
             try:
                 yield heard_s, decode_output(message.value() or b"")
             except InputError as error:
-                log.warning("Offset %s of %s is passed over: %s", message.offset(), message.topic(), error)
+                log.warning("Offset %s of %s is ignored: %s", message.offset(), message.topic(), error)
 
     def trouble(self) -> str | None:
-        """Why the feed is not up to date, if it is not. A quiet topic and a dead broker look alike until asked."""
-        if time.monotonic() > self._asked + _ASK_EVERY_S:
-            try:
-                self._consumer.list_topics(self._settings.results_topic, _PATIENCE_S)
-                self._answered = True
-            except KafkaException:
-                self._answered = False
-            self._asked = time.monotonic()
-        away = None if self._answered else f"Kafka at {self._settings.brokers} does not answer."
-        if vitals.report("kafka", away):
-            log.warning("%s", away or "Kafka answers again.")
-        return away or ("Catching up with earlier results." if self._backlog_ends else None)
+        """Why the feed is not up to date, if it is not."""
+        return self._reader.trouble or ("Catching up with earlier results." if self._reader.behind else None)
 
 
 @contextmanager
 def following_results(settings: Settings, since_s: float | None = None) -> Iterator[ResultsFeed]:
-    # Unlike a consumer, `Topics` learns why a connection fails.
-    numbers = Topics(settings).partitions(settings.results_topic)
-    with results_consumer(settings, f"{settings.topic_prefix}-follower-{uuid.uuid4().hex}") as consumer:
-        yield ResultsFeed(consumer, settings, numbers, since_s)
+    """From now on, or from Unix time `since_s`."""
+    with reading_results(settings, f"{settings.topic_prefix}-follower-{uuid.uuid4().hex}") as reader:
+        reader.follow(since_s)
+        yield ResultsFeed(reader)

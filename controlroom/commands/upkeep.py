@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 Folders = Annotated[list[Path], Argument(metavar="FOLDER...", help="Test records, or folders that hold them.")]
 
 
-def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -> None:
-    """One bad record keeps no other from its turn."""
+def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -> bool:
+    """One bad record keeps no other from its turn. False if there was one."""
     from streams.verification import records_under
 
     records, bad = [record for folder in folders for record in records_under(folder)], 0
@@ -37,15 +37,15 @@ def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -
         except InputError as error:
             print(f"dynostream: {error}", file=sys.stderr)
             bad += 1
-    if bad:
-        raise typer.Exit(2)
+    return not bad
 
 
 def verify(folders: Folders) -> None:
     """Check records byte by byte, and recompute their results."""
     from streams import verification
 
-    _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}")
+    if not _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}"):
+        raise typer.Exit(2)
 
 
 def refill(
@@ -57,28 +57,25 @@ def refill(
     influx_token_file: InfluxTokenFile = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write records' windows and results to InfluxDB again.
+    """Write records' windows and results, and their cells' instrument checks, to InfluxDB again.
 
     Safe to run twice.
     """
-    from controlroom.refill import outputs_of
-    from streams.influx import Bucket, Refused
-    from streams.points import lines
+    from controlroom.refill import Refill
+    from streams.influx import Bucket, Tally
 
-    bucket = Bucket(settings_of(context))
+    filling = Refill(Bucket(settings_of(context)))
 
-    def write(record: "Record") -> str:
-        count = 0
-        for output in outputs_of(record):
-            points = list(lines(output))
-            try:
-                bucket.write(points)
-            except Refused as error:
-                raise InputError(f"{record.folder}: {error}") from None
-            count += len(points)
-        return f"{count} points written."
+    def said(place: Path, tally: Tally) -> str:
+        if tally.refused:
+            raise InputError(f"{place}: {tally}")
+        return str(tally)
 
-    _for_each_record(folders, write)
+    all_done = _for_each_record(folders, lambda record: said(record.folder, filling.write_record(record)))
+    for folder, tally in filling.write_reported_checks():
+        print(f"{folder}: reported instrument checks: {said(folder, tally)}")
+    if not all_done:
+        raise typer.Exit(2)
 
 
 def dead_letters(

@@ -44,7 +44,8 @@ def rules() -> list[dict[str, Any]]:
         ),
         _rule(
             "warning", "A cell has a warning", "{{ .Labels.cell }}: {{ .Labels.kind }}, {{ .Labels.subject }}.",
-            'SELECT last("standing") FROM "warning" WHERE time > now() - 7d GROUP BY "cell", "kind", "subject"',
+            'SELECT last("standing") FROM "warning" WHERE time > now() - 7d '
+            'GROUP BY "cell", "kind", "subject", "lane"',
             0, "0s", "OK",
         ),
         _rule(

@@ -43,15 +43,17 @@ def _lasts(*fields: str) -> str:
     return ", ".join(f'last("{field}") AS "{field}"' for field in fields)
 
 
-def _latest_revisions(measurement: str, *fields: str, where: str = "", by: str = '"cell"') -> str:
+def _latest_revisions(measurement: str, *fields: str, where: str = "") -> str:
+    """A row for each test. Those of a cell that start in one second differ in their lane, or else in another tag."""
+    by = '"cell", "lane", "engine", "procedure"' if measurement == "emission" else '"cell", "lane"'
     condition = f"$timeFilter AND {where}" if where else "$timeFilter"
     return f'(SELECT {_lasts(*fields)} FROM "{measurement}" WHERE {condition} GROUP BY time(1s), {by} fill(none))'
 
 
 def _standing(where: str = "") -> str:
     condition = f"time > now() - 7d AND {where}" if where else "time > now() - 7d"
-    fields = '"standing", "cause", "action", "test_id"'
-    return f'(SELECT last("standing") AS {fields} FROM "warning" WHERE {condition} GROUP BY "cell", "kind", "subject")'
+    fields, by = '"standing", "cause", "action", "test_id"', '"cell", "kind", "subject", "lane"'
+    return f'(SELECT last("standing") AS {fields} FROM "warning" WHERE {condition} GROUP BY {by})'
 
 
 def _cells() -> dashboard.QueryVariable:
@@ -104,10 +106,12 @@ def _fleet() -> Any:
 
 def _cell() -> Any:
     def over_time(figure: str) -> str:
-        return f'SELECT {figure} FROM "window" WHERE {_CELL} AND $timeFilter GROUP BY time($__interval) fill(null)'
+        """Tests that overlap in time are drawn apart, not averaged."""
+        grouping = 'GROUP BY time($__interval), "lane" fill(null)'
+        return f'SELECT {figure} FROM "window" WHERE {_CELL} AND $timeFilter {grouping}'
 
     def means(**fields: str) -> dict[str, str]:
-        return {name.replace("_", " "): over_time(f'mean("{field}")') for name, field in fields.items()}
+        return {f"{name.replace('_', ' ')} $tag_lane": over_time(f'mean("{field}")') for name, field in fields.items()}
 
     def now(field: str) -> str:
         return f'SELECT last("{field}") FROM "window" WHERE {_CELL} AND $timeFilter'
@@ -121,7 +125,7 @@ def _cell() -> Any:
         graph("Speed", means(measured="speed_rpm", reference="reference_speed_rpm"), "rotrpm"),
         graph("Torque", means(measured="torque_nm", reference="reference_torque_nm"), "forceNm"),
         graph("$pollutant mass rate", means(rate="${pollutant}_g"), "suffix: g/s"),
-        graph("$pollutant cumulative mass", {"mass": over_time('last("${pollutant}_total_g")')}, "massg"),
+        graph("$pollutant cumulative mass", {"mass $tag_lane": over_time('last("${pollutant}_total_g")')}, "massg"),
         graph(
             "Correction factors",
             means(dry_to_wet="dry_to_wet_factor", NOx_humidity="nox_humidity_factor"), "none",

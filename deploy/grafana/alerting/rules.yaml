@@ -85,7 +85,7 @@
        "datasourceUid": "dynostream",
        "model": {
         "alias": "",
-        "query": "SELECT last(\"standing\") FROM \"warning\" WHERE time > now() - 7d GROUP BY \"cell\", \"kind\", \"subject\"",
+        "query": "SELECT last(\"standing\") FROM \"warning\" WHERE time > now() - 7d GROUP BY \"cell\", \"kind\", \"subject\", \"lane\"",
         "rawQuery": true,
         "refId": "A",
         "resultFormat": "time_series"
