@@ -28,7 +28,7 @@ class Refill:
 
     def write_record(self, record: Record) -> Tally:
         """The revisions go first and together, so that no later failure leaves an earlier one as the latest."""
-        lanes, results = Lanes(self._bucket), _results_of(record)
+        lanes, results = Lanes(self._bucket, from_records=True), _results_of(record)
         self._cells[record.folder.resolve().parent.parent].add(results[0].cell)
         tally = self._write(lanes, results)
         return sum((self._write(lanes, [windows]) for windows in _windows_of(record)), tally)

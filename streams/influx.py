@@ -132,6 +132,15 @@ class Bucket:
 
     def tables(self, *statements: str) -> list[list[Row]]:
         """The rows of each statement, for one request."""
+        answers = self._series(statements)
+        return [[(series.get("tags", {}), row) for series in each for row in series["values"]] for each in answers]
+
+    def named_rows(self, influxql: str) -> list[dict[str, Any]]:
+        """For a query whose columns are not known beforehand."""
+        (answer,) = self._series([influxql])
+        return [dict(zip(series["columns"], row, strict=True)) for series in answer for row in series["values"]]
+
+    def _series(self, statements: Sequence[str]) -> list[list[dict[str, Any]]]:
         database, _, policy = self._name.partition("/")  # as InfluxDB maps a bucket's name for InfluxQL
         asked = {"db": database, "epoch": "ns", "q": "; ".join(statements)} | ({"rp": policy} if policy else {})
         results = self._json("GET", "/query", "results", asked)
@@ -145,9 +154,7 @@ class Bucket:
                 raise Unavailable(f"{self._place}: {error or 'the answer to a query was cut short':.300}")
         if len(results) != len(statements):
             raise self._wrong_address(f"{len(statements)} queries with {len(results)} results")
-        return [
-            [(s.get("tags", {}), row) for s in result.get("series", []) for row in s["values"]] for result in results
-        ]
+        return [result.get("series", []) for result in results]
 
     def _json(self, method: str, path: str, key: str, asked: dict[str, str], body: object = None) -> Any:
         """The part `key` of the answer."""

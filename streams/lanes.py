@@ -7,12 +7,13 @@ same lanes, provided that one test's points are stored before the next test of t
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError
+from dynostream.messages import Event
 from streams import points
 from streams.influx import Bucket, Row
 from streams.outputs import CellWarning, Finished, Output, Windows
@@ -46,45 +47,57 @@ def _select(fields: str, measurement: str, cell: str, first_ns: int, last_ns: in
 
 @dataclass(frozen=True)
 class _Stretch:
-    """The lanes of a run's windows in some of its seconds."""
+    """The lanes of a run's windows in some of its seconds, and by time the amounts that may be another test's."""
 
     run: str
     seconds: range
     lanes: points.Placement
+    doubtful: Mapping[int, Sequence[str]]
 
 
 class Lanes:
-    """Holds good while no one else writes other tests of its cells. Make a new one after a rebalance."""
+    """Holds good while no one else writes other tests of its cells. Make a new one after a rebalance.
 
-    def __init__(self, bucket: Bucket) -> None:
-        self._bucket = bucket
+    Windows `from_records` have every amount that their test has, which live ones need not.
+    """
+
+    def __init__(self, bucket: Bucket, from_records: bool = False) -> None:
+        self._bucket, self._from_records = bucket, from_records
         self._stretches: dict[str, _Stretch] = {}
 
     def lines(self, output: Output) -> list[str]:
-        lanes: points.Placement = {}
         if isinstance(output, Windows):
-            lanes = self._of_windows(output)
-        elif isinstance(output, Finished):
-            lanes = self._of_result(output)
-        elif isinstance(output, CellWarning):
-            lanes = self._of_warning(output)
-        return list(points.lines(output, lanes))
+            stretch = self._stretch_for(output)
+            return list(points.window_lines(output, stretch.lanes, stretch.doubtful))
+        if isinstance(output, Finished):
+            return list(points.lines(output, self._of_result(output)))
+        if isinstance(output, CellWarning):
+            return list(points.lines(output, self._of_warning(output)))
+        return list(points.lines(output))
 
-    def _of_windows(self, windows: Windows) -> points.Placement:
-        run, first, past = windows.run, windows.first_second, windows.first_second + len(windows.rows)
+    def _stretch_for(self, windows: Windows) -> _Stretch:
+        first, past = windows.first_second, windows.first_second + len(windows.rows)
         known = self._stretches.get(windows.cell)
-        if not (known and known.run == run and known.seconds.start <= first and past <= known.seconds.stop):
-            seconds = range(first, past + _ASKED_AHEAD_S)
-            first_ns, last_ns = (windows.start_ns + second * SECOND_NS for second in (first, seconds.stop - 1))
-            holders: defaultdict[int, list[Holder]] = defaultdict(list)
-            for tags, (time_ns, its_run) in self._bucket.rows(
-                _select('"run"', "window", windows.cell, first_ns, last_ns)
-            ):
-                if (time_ns - first_ns) % SECOND_NS == 0:
-                    holders[time_ns].append((_lane(tags), its_run == run))
-            lanes: points.Placement = {at: lane for at, held in holders.items() if (lane := _lane_among(held))}
-            known = self._stretches[windows.cell] = _Stretch(run, seconds, lanes)
-        return known.lanes
+        if not (known and known.run == windows.run and known.seconds.start <= first and past <= known.seconds.stop):
+            known = self._stretches[windows.cell] = self._asked(windows, range(first, past + _ASKED_AHEAD_S))
+        return known
+
+    def _asked(self, test: Event, seconds: range) -> _Stretch:
+        run, (first_ns, last_ns) = test.run, (test.start_ns + seconds[end] * SECOND_NS for end in (0, -1))
+        holders: defaultdict[int, list[Holder]] = defaultdict(list)
+        for tags, (time_ns, its_run) in self._bucket.rows(_select('"run"', "window", test.cell, first_ns, last_ns)):
+            if (time_ns - first_ns) % SECOND_NS == 0:
+                holders[time_ns].append((_lane(tags), its_run == run))
+        lanes: points.Placement = {at: lane for at, held in holders.items() if (lane := _lane_among(held))}
+
+        # Before there were lanes, a window that overwrote another kept those of its fields that it lacked itself.
+        # The other test now gets its own window back, so such an amount would be summed twice.
+        doubtful = {}
+        if times := {at for at, held in holders.items() if (0, True) in held and (self._from_records or len(held) > 1)}:
+            for row in self._bucket.named_rows(_select("*::field", "window", test.cell, min(times), max(times))):
+                if row["time"] in times and row["run"] == run:
+                    doubtful[row["time"]] = [name for name, value in row.items() if value and points.is_amount(name)]
+        return _Stretch(run, seconds, lanes, doubtful)
 
     def _of_warning(self, warning: CellWarning) -> points.Placement:
         """A warning is cleared in the lane in which it was raised, or it would stand there for ever."""

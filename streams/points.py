@@ -3,7 +3,8 @@
 import calendar
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 
 from influxdb_client import Point
@@ -23,7 +24,7 @@ Placement = Mapping[int | str, int]
 
 def lines(output: Output, lanes: Placement = MappingProxyType({})) -> Iterator[str]:
     if isinstance(output, Windows):
-        yield from _window_lines(output, lanes)
+        yield from window_lines(output, lanes, {})
     elif isinstance(output, Finished):
         yield _result_line(output, lanes.get("result", 0))
         yield from _summary_lines(Summary.of(output), lanes)
@@ -34,16 +35,24 @@ def lines(output: Output, lanes: Placement = MappingProxyType({})) -> Iterator[s
         yield _warning_line(output, lanes.get("warning", 0))
 
 
-def _window_lines(windows: Windows, lanes: Placement) -> Iterator[str]:
+def is_amount(field: str) -> bool:
+    """Whether a window's field is one that is summed."""
+    return re.fullmatch(r"work_kwh|[\w-]+(?<!_total)_g", field) is not None
+
+
+def window_lines(windows: Windows, lanes: Placement, doubtful: Mapping[int, Sequence[str]]) -> Iterator[str]:
     """The test is a field: as a tag it would make new series without end.
 
     Cell, test and field names were decoded as ids, which need no escaping.
+    A stored field cannot be removed, so one that is `doubtful` at a window's time, and not in the window, is set to 0.
     """
     names = f'test_id="{windows.test_id}",run="{windows.run}"'
     for second, row in enumerate(windows.rows.tolist(), windows.first_second):
         pairs = zip(windows.fields, row, strict=True)
         fields = "".join(f",{name}={value!r}" for name, value in pairs if math.isfinite(value))
         time_ns = windows.start_ns + second * SECOND_NS
+        if stored := doubtful.get(time_ns):
+            fields += "".join(f",{name}=0.0" for name in stored if f",{name}=" not in fields)
         lane = f",{LANE}={lanes[time_ns]}" if lanes.get(time_ns) else ""
         yield f"window,cell={windows.cell}{lane} {names}{fields} {time_ns}"
 
