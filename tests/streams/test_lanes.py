@@ -119,3 +119,16 @@ def test_a_repeat_completes_a_released_bucket_and_doubles_nothing(stack):
     assert_whole(stack, PAIRS)
     assert stack.query('SELECT count(second) FROM "window"')[0]["count"] == sum(t.seconds + t.blind_s for t in PAIRS)
     assert panel(stack, "fleet", "Warnings standing")[0]["sum"] == 0
+
+
+def test_the_control_chart_has_the_tests_of_every_lane_in_their_order(stack):
+    starts_and_ppm = (0, 500), (0.5, 400), (10, 200), (20, 100), (20.5, 300), (30, 600)
+    tests = [Steady("cell-01", f"t{n}", at_s, 2, ppm) for n, (at_s, ppm) in enumerate(starts_and_ppm)]
+    Bench(stack.settings.records).feed(log_of(tests))
+    assert command(stack, "refill", stack.settings.records).exit_code == 0
+    chosen, per_ppm = {"cell": "cell-01", "engine": "steady", "procedure": "r49-07 free"}, NOX_G_PER_S * 7.2 / POWER_KW
+    rows = panel(stack, "qa", "Control chart of $cell", **chosen)
+    assert [(row["time"] - T0) // 10**9 for row in rows] == [0, 0, 10, 20, 20, 30]
+    assert [row["value"] / per_ppm for row in rows] == approx([500, 400, 200, 100, 300, 600])
+    queries = {variable["name"]: variable["query"] for variable in BOARDS["qa"]["templating"]["list"]}
+    assert ask(stack, queries["centre"], **chosen)[0]["mean"] / per_ppm == approx(350)

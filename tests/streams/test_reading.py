@@ -74,7 +74,7 @@ def hear(stack, feed, numbers):
 def test_a_transactions_marker_holds_up_no_reader_even_as_the_last_offset(own_stack):
     stack = own_stack()
     settings = stack.settings
-    producer = Producer(settings.kafka_client() | {"transactional.id": settings.topic_prefix})
+    producer = Producer(settings.kafka_client() | {"transactional.id": settings.topic_prefix, "log_level": 0})
     producer.init_transactions(30)
     for number, end in enumerate([producer.commit_transaction, producer.abort_transaction] * 2):
         producer.begin_transaction()
