@@ -18,10 +18,12 @@ stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 	@deploy/stack-demo.sh
 
 test: lint cases ## Run every check, with real Kafka and InfluxDB
-	$(VENV)/bin/pytest
+	@# Most tests wait for a service, so three files at a time fit two cores. Each process has services of its own.
+	$(VENV)/bin/pytest --numprocesses 3 --dist loadfile
 
 faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for each seed
-	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s --show-capture=no tests/faults/test_suite.py
+	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s --show-capture=no tests/faults/test_suite.py \
+	tests/faults/test_refusals.py -k "test_suite or too_few_replicas"
 
 outage: $(VENV)/tools ## Stop a real Kafka for 60 s and kill the cell's producer meanwhile
 	OUTAGE_S=60 $(VENV)/bin/pytest -s tests/producers/edge/test_cell.py -k outage

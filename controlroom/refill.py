@@ -59,7 +59,7 @@ def _results_of(record: Record) -> list[Finished]:
 
 
 def _windows_of(record: Record) -> Iterator[Windows]:
-    events, sources = record.events(), record.load()[1].sources
+    events, sources = record.events(), record.load(only_calculated=True)[1].sources
     start, processor = events.start, CellProcessor()
     processor.take(0, start, b"")
     frames = (frames_of(start.cell, name, "record", samples, 0) for name, samples in sources.items())
@@ -74,7 +74,8 @@ def _windows_of(record: Record) -> Iterator[Windows]:
             yield from (effect for effect in processor.collect() if isinstance(effect, Windows))
         if not processor.is_open:  # A test of set length has ended by itself.
             break
-    processor.take(0, events.stop, b"")
+    else:
+        processor.take(0, events.stop, b"")
     yield from (effect for effect in processor.collect() if isinstance(effect, Windows))
 
 

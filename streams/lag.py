@@ -43,7 +43,6 @@ class LagWatch:
         self._partitions: Sequence[int] | None = None
         self.reached: Mapping[int, int] = {}
         self.cause: str | None = None
-        self.by_partition: dict[int, int] = {}
         self.ends: dict[int, int] = {}
         self.answering_since = math.inf
 
@@ -77,9 +76,8 @@ class LagWatch:
                     log.warning("%s", error)
                 continue
             self.ends = dict.fromkeys(own or (), -1) | {number: end for number, (_, end) in progress.items()}
-            self.by_partition = {number: max(0, end - committed) for number, (committed, end) in progress.items()}
             self.answering_since = min(self.answering_since, time.monotonic())
-            vitals.figures["lag_messages"] = sum(self.by_partition.values())
+            vitals.figures["lag_messages"] = sum(max(0, end - committed) for committed, end in progress.values())
             if vitals.report("kafka", None):
                 log.info("Kafka answers again.")
             self._report_stalls(progress, is_member=own is not None)

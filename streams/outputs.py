@@ -13,6 +13,7 @@ from dynostream.schema import Id
 
 USUAL_QUIET_S = 30.0
 LARGEST_OUTPUT_BYTES = 990_000  # The largest start with what is said about it, and still under 1 MB.
+_LONGEST_TEXT = 4000  # of a name in a message that is cut short: as much as InfluxDB gets of it
 
 
 class Started(Event, frozen=True, tag="started"):
@@ -102,7 +103,9 @@ def encode_to_fit(output: Output) -> Iterator[bytes]:
     elif isinstance(output, InstrumentsJudged):
         for check in output.checks:
             values = tuple(replace(value, name=value.name[:200]) for value in check.values[:1000])
-            yield encode(replace(output, checks=(replace(check, instrument=check.instrument[:200], values=values),)))
+            yield encode(
+                replace(output, checks=(replace(check, instrument=check.instrument[:_LONGEST_TEXT], values=values),))
+            )
     else:
         raise ValueError(f"a {type(output).__name__} of {output.cell} has {len(encoded):,} bytes.")
 
@@ -119,7 +122,7 @@ def _shortened(finished: Finished, most: int) -> Finished:
             result, fuel=result.fuel[:200], gaps=result.gaps[:most], checks=checks, modes=result.modes[:most],
             instruments=result.instruments[:most], notes=(note, *result.notes[:most]),
         )  # fmt: skip
-    refusal, engine = (text and text[:2000] for text in (finished.refusal, finished.engine))
+    refusal, engine = (text and text[:_LONGEST_TEXT] for text in (finished.refusal, finished.engine))
     return replace(finished, result=result, refusal=refusal, engine=engine)
 
 

@@ -17,6 +17,7 @@ from confluent_kafka import (
 )
 
 from dynostream.errors import ServiceError
+from dynostream.kafka_errors import explained
 from dynostream.settings import Settings
 from streams.ledger import Logged
 
@@ -33,6 +34,8 @@ class Span(NamedTuple):
 
 def sent_ms(headers: Iterable[tuple[str, bytes | str | None]]) -> int:
     """The sender's clock, which an event may have in the header `clock`."""
+    if not headers:
+        return 0
     texts = (text for name, text in headers if name == "clock" and text and len(text) < 16)
     return next((int(text) for text in texts if text.isascii() and text.isdigit()), 0)
 
@@ -42,6 +45,7 @@ class SamplesLog:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._topic = settings, settings.samples_topic
+        self._group = f"{settings.topic_prefix}-workers"
         self._consumer: Consumer | None = None
         self.stamps_are_kafkas = False  # as of the last message read
 
@@ -103,7 +107,7 @@ class SamplesLog:
             self._consumer = self._consumer or Consumer(
                 self._settings.kafka_client()
                 | {
-                    "group.id": f"{self._settings.topic_prefix}-workers",
+                    "group.id": self._group,
                     "enable.auto.commit": False,
                     "enable.partition.eof": True,
                     "auto.offset.reset": "error",
@@ -118,7 +122,8 @@ class SamplesLog:
             yield self._consumer
         except KafkaException as error:
             self.close()
-            raise ServiceError(f"Kafka at {self._settings.brokers}: {error.args[0].str()}") from None
+            cause = error.args[0].name(), error.args[0].str()
+            raise ServiceError(explained(self._settings, *cause, self._topic, "Read", self._group)) from None
         except ServiceError:
             self.close()
             raise

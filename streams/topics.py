@@ -146,11 +146,6 @@ class Topics:
         with self._asking(self._settings.samples_topic):
             self._admin.list_topics(self._settings.samples_topic, timeout=_PATIENCE_S)
 
-    def resume_point(self, group: str, partition: int) -> tuple[int | None, int]:
-        """The group's committed offset in a partition of the samples, if any, and the oldest offset there."""
-        committed, oldest, _ = self._offsets(group, self._settings.samples_topic, [partition])[partition]
-        return (committed if committed >= 0 else None), oldest
-
     def progress(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, int]]:
         """For each partition, the offset at which the group would go on, and the end."""
         found = self._offsets(group, topic, partitions) if partitions else {}

@@ -23,6 +23,7 @@ from faust.types import TP
 
 from dynostream import vitals
 from dynostream.errors import Interrupted, ServiceError
+from dynostream.kafka_errors import denial
 from dynostream.messages import Publisher
 from dynostream.settings import Settings
 from streams.disk import make_folder
@@ -51,7 +52,7 @@ class _WholeFetches(DefaultSchedulingStrategy):
         for place, fetched in records.items():
             if fetched:
                 batch = [
-                    Logged(r.offset, r.key or b"", r.value or b"", r.timestamp, sent_ms(r.headers) if r.headers else 0)
+                    Logged(r.offset, r.key or b"", r.value or b"", max(0, r.timestamp or 0), sent_ms(r.headers))
                     for r in fetched
                 ]
                 yield place, replace(fetched[-1], key=None, value=(place, batch))
@@ -309,8 +310,10 @@ def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
                 vitals.report("joining", None)
                 reason, share = asyncio.run(stay(share)), None
                 lag.partitions, lag.reached = None, {}
-                if isinstance(reason, GroupAuthorizationFailedError | TopicAuthorizationFailedError):
-                    raise ServiceError(f"Kafka at {settings.brokers}: {reason!r}")
+                if isinstance(reason, GroupAuthorizationFailedError):
+                    raise ServiceError(denial(settings, "Read", f"group {settings.topic_prefix}-workers"))
+                if isinstance(reason, TopicAuthorizationFailedError):
+                    raise ServiceError(denial(settings, "Read", f"topic {settings.samples_topic}"))
                 if reason:
                     is_own = isinstance(reason, LogChanged | FolderReplaced)
                     lag.cause = str(reason) if is_own else f"Kafka at {settings.brokers}: {reason!r}"

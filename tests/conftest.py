@@ -22,9 +22,8 @@ os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSeria
 # So that a run that is ended still stops the servers that it started.
 signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-_NO_SERVICES = pytest.StashKey[str]()
+_NO_SERVICES, _NO_BROWSER = "no real Kafka and InfluxDB", "no chromium on the PATH"
 _STARTED = pytest.StashKey[Services]()
-_NO_BROWSER = pytest.StashKey[bool]()
 
 
 @pytest.fixture(scope="session")
@@ -50,8 +49,7 @@ def services(request, tmp_path_factory):
     except Unavailable as error:
         if os.environ.get("CI"):
             pytest.fail(f"CI must run the tests on real Kafka and InfluxDB: {error}", pytrace=False)
-        request.config.stash[_NO_SERVICES] = str(error)
-        pytest.skip(f"no real Kafka and InfluxDB: {error}")
+        pytest.skip(f"{_NO_SERVICES}: {error}")
     request.config.stash[_STARTED] = started
     yield started.variables()
     started.stop()
@@ -94,14 +92,13 @@ def kafka_paused(own_services):
 
 
 @pytest.fixture(scope="module")
-def browser(request):
+def browser():
     """For one module only: while Playwright runs, no other event loop can in this thread."""
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not path:
         if os.environ.get("CI"):
             pytest.fail("CI must run the browser tests, and there is no chromium on the PATH.", pytrace=False)
-        request.config.stash[_NO_BROWSER] = True
-        pytest.skip("no chromium on the PATH")
+        pytest.skip(_NO_BROWSER)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
@@ -114,10 +111,11 @@ def visitor(browser):
         visiting.check()
 
 
-def pytest_terminal_summary(terminalreporter, config):
-    if _NO_BROWSER in config.stash:
+def pytest_terminal_summary(terminalreporter):
+    reasons = {str(report.longrepr[-1]) for report in terminalreporter.stats.get("skipped", ())}
+    if any(_NO_BROWSER in reason for reason in reasons):
         terminalreporter.section("NOTHING WAS TESTED IN A BROWSER: INSTALL CHROMIUM", "!", red=True, bold=True)
-    if _NO_SERVICES in config.stash:
+    if causes := [reason for reason in reasons if _NO_SERVICES in reason]:
         terminalreporter.section("NOTHING WAS TESTED ON REAL KAFKA OR INFLUXDB", "!", red=True, bold=True)
-        terminalreporter.line(config.stash[_NO_SERVICES])
+        terminalreporter.line(causes[0])
         terminalreporter.line("docs/development.md says how to point the tests at services that you run.")

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import msgspec
 
@@ -18,6 +19,7 @@ from streams.outputs import CellWarning, Recap, Started
 from tests.lab.cases import ROOT
 from tests.lab.logs import T0, Bench, logged
 from tests.producers.edge.test_session import Rig
+from tests.streams.test_producers import DRAINING, Hosted
 
 
 def write_messages_and_record(folder):
@@ -45,9 +47,16 @@ def write_journal(folder):
     ).commit()
 
 
+def write_ledger(folder):
+    """Of a worker that has broken a test off; and that test's record once it has gone on."""
+    early = ([pair for pair in log if pair[0] < 9000] for log in DRAINING)
+    (folder / "ledger.msgpack").write_bytes(Hosted(folder / "broken-off").run(*early).saved)
+    Hosted(folder / "gone-on").run(*DRAINING)
+
+
 def write_spool(folder):
     """Of a producer that was stopped 10 s into a test, with nothing sent."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, patch("platform.node", return_value="cell-pc"):
         rig = Rig(Path(scratch))
         rig.run(10), rig.start(), rig.run(10), rig.session.suspend(), rig.spool.close()
         shutil.copy(rig.cell.spool / "spool.sqlite", folder)
@@ -60,4 +69,5 @@ if __name__ == "__main__":
     made.mkdir()
     write_messages_and_record(made)
     write_journal(made)
+    write_ledger(made)
     write_spool(made)

@@ -35,7 +35,7 @@ CLIENTS = [
     ("process",),
     ("sink",),
     ("console", "--port", 0),
-    ("replay", "test.toml", "--speed", 0),
+    ("replay", "test.toml", "--speed", 0, "--cell", "desk"),
     ("check", CHECKS, "--publish"),
     ("dead-letters",),
     ("demo", "--cells", 1, "--speed", 0, "--port", 0, "--exit"),
@@ -257,7 +257,7 @@ def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_onl
         for question in (
             topics.samples_id,
             lambda: topics.partitions(samples),
-            lambda: topics.resume_point(group, 0),
+            lambda: topics.progress(group, samples, [0]),
             lambda: list(topics.provision()),
             lambda: KafkaPublisher(settings, samples, stop=Event()),
         ):
@@ -279,7 +279,7 @@ def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_onl
         said = provision_says(f"lacks the right DescribeConfigs on topic {settings.dead_letters_topic}")
         assert said.count("exists, with") == 3
         with pytest.raises(ServiceError, match=f"user reader lacks the right Describe on group {group}"):
-            topics.resume_point(group, 0)
+            topics.progress(group, samples, [0])
         grant(stack, "reader", dict.fromkeys(names, "DESCRIBE_CONFIGS"))
         assert provision_says(f"lacks the right AlterConfigs on topic {samples}").count("exists, with") == 3
         stack.admin.delete_topics([samples])[samples].result()

@@ -7,19 +7,24 @@ from typing import get_args
 import msgspec
 import numpy as np
 import pytest
+from confluent_kafka import TopicPartition
 from pytest import approx
 
-from dynostream.messages import MESSAGE_FORMAT, Input, decode
+from dynostream.messages import MESSAGE_FORMAT, Input, decode, encode
 from dynostream.result import RESULT_FORMAT
 from producers.edge.spool import SPOOL_FORMAT
 from streams import checks
 from streams.outputs import Finished, Output, Windows, decode_dead_letter, decode_output
+from streams.partitioning import partition_of
 from streams.points import lines
 from streams.records import RECORD_FORMAT
+from streams.topics import Topics
 from streams.verification import records_under, verify
+from tests.lab import kafka
 from tests.lab.cases import NOX_G_PER_S
 from tests.lab.logs import Bench, logged
 from tests.producers.edge.test_session import Rig
+from tests.streams.test_producers import DRAINING, Hosted
 
 FORMATS = Path(__file__).parent / "formats"
 each_format = pytest.mark.parametrize("folder", sorted(FORMATS.glob("[0-9]*")), ids=lambda folder: folder.name)
@@ -90,3 +95,38 @@ def test_a_test_that_was_open_goes_on_from_its_stored_journal(folder, tmp_path):
     assert not bench.dead_letters
     assert bench.finished[0].result.readings == kept.finished(1).result.readings
     assert bench.finished[0].result.work_kwh == approx(kept.finished(1).result.work_kwh, rel=1e-9)
+
+
+@each_format
+def test_a_worker_takes_up_a_stored_journal_whose_messages_kafka_no_longer_has(folder, stack):
+    """As after an upgrade from a release that kept no ledger, and had committed 30 messages."""
+    records, messages = shutil.copytree(folder / "open", Path(stack.settings.records)), stored(folder, "samples")
+    (records / ".open/log").rename(records / ".open" / Topics(stack.settings).samples_id())
+    stack.publish(("cell-01", message) for message in messages)
+    place = TopicPartition(stack.settings.samples_topic, partition_of("cell-01", 4), 30)
+    kafka.commit(stack, {place.partition: 30})
+    stack.admin.delete_records([place])[place].result()
+    stack.spawn("process")
+    stack.until(stack.is_done)
+    (kept,), (made,) = (records_under(each) for each in (folder / "kept", records))
+    assert made.finished(2).result.readings == kept.finished(2).result.readings
+    assert made.finished(2).result.work_kwh == approx(kept.finished(2).result.work_kwh, rel=1e-9)
+    assert stack.dead_letters() == []
+
+
+def test_what_uses_nothing_of_format_2_is_still_written_in_format_1(tmp_path):
+    messages = stored(FORMATS / "1", "samples")
+    assert {encode(decode(message))[0] for message in messages} == {1}
+    assert {encode(output)[0] for output in Bench(tmp_path).feed(messages).outputs} == {1}
+    (kept,), (made,) = records_under(FORMATS / "1/kept"), records_under(tmp_path)
+    assert (made.folder / "events.json").read_text() == (kept.folder / "events.json").read_text()
+
+
+def test_a_stored_ledger_and_its_broken_off_test_go_on_and_a_record_with_later_samples_is_read(tmp_path):
+    (kept,) = records_under(FORMATS / "2/gone-on")
+    verify(kept)
+    bench = Hosted(shutil.copytree(FORMATS / "2/broken-off", tmp_path / "records"))
+    bench.saved = (FORMATS / "2/ledger.msgpack").read_bytes()
+    bench.restart()
+    assert bench.run(*DRAINING).masses() == {"a": ("no-limits", 60)}
+    assert [each.revision for each in bench.finished] == [kept.latest_revision()] == [2]

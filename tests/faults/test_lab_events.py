@@ -12,7 +12,6 @@ import msgspec
 import numpy as np
 import psutil
 import pytest
-from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 from pytest import approx
 
 from deploy.services import Services
@@ -96,9 +95,10 @@ def test_a_second_producer_and_a_replay_leave_a_cells_test_alone_and_a_replaceme
 
 def test_what_a_records_folder_lacks_is_rebuilt_from_kafka_and_workers_with_two_folders_say_so(stack, tmp_path):
     checks = msgspec.json.decode(msgspec.json.encode(read_toml(ROOT / "examples/instrument-checks/checks.toml")))
-    first, second = run_of("t1", 0, 10), run_of("t2", 10, 40)
+    later_s = 365 * 86_400  # than the checks
+    first, second = run_of("t1", later_s, 10), run_of("t2", later_s + 10, 40)
     log = [Checked("cell-01", checks | {"cell": "cell-01"}), *first, *second[:-1]]
-    log += [Entry("cell-01", "t1", T0, "late", DRIFT), second[-1]]
+    log += [Entry("cell-01", "t1", first[0].start_ns, "late", DRIFT), second[-1]]
     records = Path(stack.settings.records)
 
     worker = stack.spawn("process")
@@ -141,9 +141,7 @@ def test_a_committed_offset_past_the_end_skips_nothing(stack):
     first, worker = run_of("t1", 0, 20), stack.spawn("process")
     worked(stack, first[:12])
     worker.terminate(), worker.wait()
-    places = [TopicPartition(stack.settings.samples_topic, number, 15) for number in range(4)]
-    group = ConsumerGroupTopicPartitions(f"{stack.settings.topic_prefix}-workers", places)
-    stack.until(lambda: not any(f.exception() for f in stack.admin.alter_consumer_group_offsets([group]).values()))
+    kafka.commit(stack, dict.fromkeys(range(4), 15))
     stack.publish(first[12:])  # One partition's end is then past that offset again.
     worker = stack.spawn("process")
     assert seconds_in(stack, "t1") == approx(20)
@@ -271,12 +269,12 @@ def test_a_worker_that_hangs_with_work_waiting_is_not_healthy(stack):
 
 
 def test_a_message_in_the_wrong_partition_names_the_partitioner_and_a_wrong_clock_is_named(stack):
-    """By CRC32, librdkafka's default, cell-01 is in another of the four partitions."""
+    """By CRC32, librdkafka's default, cell-02 is in another of the four partitions."""
     worker, now_s = stack.spawn("process"), (time.time_ns() - T0) // SECOND
-    ours, theirs = run_of("ours", now_s, 10), run_of("theirs", now_s + 100, 5)
+    ours, theirs = run_of("ours", now_s, 10, "cell-02"), run_of("theirs", now_s + 20, 5, "cell-02")
     sender = kafka.producer_of(stack, partitioner="consistent")
     worked(stack, ours[:-1])
-    kafka.send(stack, sender, [frame(now_s + 10, nox=0), *theirs])
+    kafka.send(stack, sender, [frame(now_s + 10, cell="cell-02", nox=0), *theirs])
     (letter,) = stack.until(stack.dead_letters)
     assert "partitioner=murmur2_random" in letter.reason
     stack.publish(ours[-1:])
@@ -289,7 +287,7 @@ def test_a_message_in_the_wrong_partition_names_the_partitioner_and_a_wrong_cloc
         log = run_of(name, now_s + (off_s or -4 * 86_400), 5, name)
         kafka.send(stack, sender, log, timestamp=clock_ms, headers={"clock": str(clock_ms)})
         assert seconds_in(stack, name) == approx(5)
-    named = {o.cell: o.cause for o in stack.outputs() if isinstance(o, CellWarning) and o.cell != "cell-01"}
+    named = {o.cell: o.cause for o in stack.outputs() if isinstance(o, CellWarning)}
     assert sorted(named) == ["ahead", "behind"]
     assert "365 days behind" in named["behind"] and "2 h ahead" in named["ahead"]
     (record,) = Path(stack.settings.records).glob("ahead/*")

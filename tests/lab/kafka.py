@@ -3,10 +3,10 @@
 import signal
 import uuid
 
-from confluent_kafka import Producer
+from confluent_kafka import ConsumerGroupTopicPartitions, Producer, TopicPartition
 
 from dynostream.messages import encode
-from streams.topics import Topics
+from tests.lab.broker import partitions_of
 
 
 def producer_of(stack, **more):
@@ -29,6 +29,13 @@ def transactions(stack, *parts):
         getattr(producer, f"{ending}_transaction")(60)
 
 
+def commit(stack, offsets):
+    """For the workers, once none is left in their group."""
+    places = [TopicPartition(stack.settings.samples_topic, *place) for place in offsets.items()]
+    group = ConsumerGroupTopicPartitions(f"{stack.settings.topic_prefix}-workers", places)
+    stack.until(lambda: not any(f.exception() for f in stack.admin.alter_consumer_group_offsets([group]).values()))
+
+
 def make_samples_topic_again(stack, partitions=4):
     topic = stack.settings.samples_topic
     stack.admin.delete_topics([topic])[topic].result()
@@ -38,11 +45,7 @@ def make_samples_topic_again(stack, partitions=4):
         return f"{topic} created" in done.stdout
 
     stack.until(is_made)
-    assert len(stack.until(lambda: _partitions(stack, topic))) == partitions
-
-
-def _partitions(stack, topic):
-    return Topics(stack.settings).partitions(topic)
+    stack.until(lambda: len(partitions_of(stack, topic)) == partitions)
 
 
 def cut_the_power(services, topic, kept_share):

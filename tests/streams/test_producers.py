@@ -30,16 +30,16 @@ class Hosted(Bench):
     """As in a worker: a restart goes on from the saved ledger, and jobs are done later."""
 
     def __init__(self, records):
-        self._saved, self._records = msgspec.msgpack.encode(Ledger(log="log", next_offset=0)), records
+        self.saved, self._records = msgspec.msgpack.encode(Ledger(log="log", next_offset=0)), records
         super().__init__(records)
 
     def restart(self):
         self._submitted = []
-        hosting = Hosting(msgspec.msgpack.decode(self._saved, type=Ledger), 1, self._save, self._submit)
+        hosting = Hosting(msgspec.msgpack.decode(self.saved, type=Ledger), 1, self._save, self._submit)
         self.partition = Partition(self.settings, self, "log", 0, hosting=hosting)
 
     def _save(self, ledger):
-        self._saved = msgspec.msgpack.encode(ledger)
+        self.saved = msgspec.msgpack.encode(ledger)
 
     def _submit(self, job):
         self._submitted.append((job, Future()))
@@ -104,6 +104,7 @@ def whole(seconds):
 
 
 ABANDONED = Stop("cell-01", "a", T0, None, "the cell sent nothing.")
+DRAINING = [held_up(sent("a", 0, 60), 20, 9000), [(8000, ABANDONED)] * 2]
 CASES = {
     "a second producer": (
         [sent("a", 0, 60), sent("b", 10.5, 40.5, 50)], {"a": whole(60), "b": whole(3)}, {"a": 60, "b": 0}, ["a"],
@@ -159,7 +160,7 @@ CASES = {
         {"a": whole(200), "b": whole(18.5)}, {"a": 200, "b": 0}, ["a"],
     ),
     "a spool drains after the break-off": (
-        [held_up(sent("a", 0, 60), 20, 9000), [(8000, ABANDONED)] * 2], {"a": whole(60)}, {"a": 60}, [],
+        DRAINING, {"a": whole(60)}, {"a": 60}, [],
     ),
     "format 1 drains with a new boot": (
         [sent("a", 0, 20, named=False, ends=False), [(8000, ABANDONED)],
