@@ -59,7 +59,10 @@ def _results_of(record: Record) -> list[Finished]:
 
 
 def _windows_of(record: Record) -> Iterator[Windows]:
-    events, sources = record.events(), record.load(only_calculated=True)[1].sources
+    """None for a run beside the cell's own: they would be drawn and summed as the cell's."""
+    if not (events := record.events()).had_the_cell:
+        return
+    sources = record.load(only_calculated=True)[1].sources
     start, processor = events.start, CellProcessor()
     processor.take(0, start, b"")
     frames = (frames_of(start.cell, name, "record", samples, 0) for name, samples in sources.items())

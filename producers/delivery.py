@@ -46,7 +46,7 @@ class Parcel(msgspec.Struct, gc=False):
 
     @property
     def size(self) -> int:
-        return len(self.value) + _OVERHEAD_BYTES
+        return len(self.value or b"") + _OVERHEAD_BYTES
 
 
 class Delivery:

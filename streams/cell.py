@@ -103,7 +103,7 @@ class Cell:
         elif holder and silent_ms >= _patience_ms(holder, GONE_MS) and not _gives_way(state, holder.state):
             self._displace(holder, run, position)
         is_rival = bool(state.producer) and state.producer == self.state.rival and silent_ms < GONE_MS
-        state.shown = not (self._holder() or is_rival)
+        state.shown = state.had_the_cell = not (self._holder() or is_rival)
         if state.shown and state.producer and state.producer == self.state.rival:
             self.state.rival = None
         self._runs.append(run)

@@ -13,7 +13,7 @@ from dynostream.errors import InputError, located
 from dynostream.instruments.standing import in_force, judged
 from dynostream.instruments.tables import Instruments
 from dynostream.messages import Checked, Entry, Start
-from streams.disk import make_folder, publish_folder
+from streams.disk import publish_folder
 from streams.outputs import InstrumentsJudged
 
 _FILE, _FORMAT = "checks.json", 1
@@ -32,8 +32,8 @@ def _folder(records: Path, cell: str) -> Path:
     return records / ".checks" / cell
 
 
-def keep(records: Path, message: Checked, log_id: str, offset: int) -> InstrumentsJudged:
-    """Raises InputError for checks that cannot be judged. A repeat changes nothing."""
+def keep(records: Path, message: Checked, log_id: str, offset: int) -> tuple[InstrumentsJudged, Path]:
+    """Also returns their folder. Raises InputError for checks that cannot be judged. A repeat changes nothing."""
     with located("the instrument checks"):
         instruments = schema.parse(message.tables, Instruments)
         checks = judged(instruments)
@@ -41,9 +41,8 @@ def keep(records: Path, message: Checked, log_id: str, offset: int) -> Instrumen
         raise InputError(f"the instrument checks are those of {instruments.cell}, not of {message.cell}.")
     name = hashlib.sha256(msgspec.json.encode(instruments)).hexdigest()[:32]
     content = msgspec.json.format(msgspec.json.encode(_Kept(_FORMAT, log_id, offset, instruments)))
-    make_folder(_folder(records, message.cell))
-    publish_folder(_folder(records, message.cell) / name, {_FILE: content})
-    return InstrumentsJudged(message.cell, tuple(checks))
+    publish_folder(folder := _folder(records, message.cell) / name, {_FILE: content})
+    return InstrumentsJudged(message.cell, tuple(checks)), folder
 
 
 def reported(records: Path) -> Iterator[InstrumentsJudged]:

@@ -26,6 +26,8 @@ def discovered(records: Path, journal: Journal, ledger: Ledger, cell: str) -> Ce
             run.kept, run.kept_bytes = run.kept + 1, run.kept_bytes + len(encoded)
             run.dormant = run.dormant and at <= endings[-1].origin.stop_offset
         run.shown = not run.dormant and not any(earlier.shown for earlier in state.runs)
+        run.had_the_cell = run.shown or run.dormant
         state.runs.append(run)
-        state.last_start = position
+        if not run.dormant or all(later.name <= start.run for later in (records / cell).glob("[!.]*")):
+            state.last_start = position
     return state

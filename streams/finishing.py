@@ -1,6 +1,7 @@
 """Does a job on the records: makes a run's record, revises one, or keeps instrument checks. A repeat is harmless."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 
@@ -13,7 +14,7 @@ from streams.disk import make_folder
 from streams.journal import Journal
 from streams.ledger import Job, Run
 from streams.outputs import Output, encode_to_fit
-from streams.records import Events, Origin, Record
+from streams.records import RECORD_FORMAT, Events, Origin, Record
 from streams.run import JournalLost
 from streams.sample_files import SampleWriter
 
@@ -21,9 +22,10 @@ _SCRATCH_IN_MEMORY = 32_000_000
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """A job is done, with `outputs`; or its message is `refused` for good; or it has a `failure` that may pass."""
+    """A job is done, and has `made` a folder; or its message is `refused` for good; or its `failure` may pass."""
 
     outputs: list[bytes] = []
+    made: str | None = None
     refused: str | None = None
     failure: str | None = None
     journal_lost: bool = False
@@ -32,10 +34,10 @@ class Outcome(msgspec.Struct, frozen=True):
 def carry_out(job: Job, records: Path, journal: Journal) -> Outcome:
     try:
         if job.run and job.stop:
-            output: Output = _seal(job.run, job.stop, job.position, records, journal)
+            output, folder = _seal(job.run, job.stop, job.position, records, journal)
         else:
-            output = _answer(job, records)
-        return Outcome(list(encode_to_fit(output)))
+            output, folder = _answer(job, records)
+        return Outcome(list(encode_to_fit(output)), folder.relative_to(records).as_posix())
     except JournalLost:
         return Outcome(journal_lost=True)
     except _Refused as error:
@@ -50,23 +52,30 @@ class _Refused(Exception):
     """The fault is the message's own, not that of the record or the disk."""
 
 
-def _answer(job: Job, records: Path) -> Output:
-    message = decode(job.message)
-    if isinstance(message, Entry):
-        record = Record.of(records, message)
-        if not record.exists():
-            raise _Refused(f"{message.run} is neither open on {message.cell} nor recorded.")
-        record.check()
+@contextmanager
+def _refusing() -> Iterator[None]:
     try:
-        if isinstance(message, Entry):
-            return record.finished(record.revise(message))
-        assert isinstance(message, Checked)
-        return checks.keep(records, message, job.log, job.position)
+        yield
     except InputError as error:
         raise _Refused(error) from None
 
 
-def _seal(run: Run, stop: Stop, position: int, records: Path, journal: Journal) -> Output:
+def _answer(job: Job, records: Path) -> tuple[Output, Path]:
+    message = decode(job.message)
+    if isinstance(message, Checked):
+        with _refusing():
+            return checks.keep(records, message, job.log, job.position)
+    assert isinstance(message, Entry)
+    record = Record.of(records, message)
+    if not record.exists():
+        raise _Refused(f"{message.run} is neither open on {message.cell} nor recorded.")
+    record.check()
+    with _refusing():
+        revision = record.revise(message)
+    return record.finished(revision), record.folder_of(revision)
+
+
+def _seal(run: Run, stop: Stop, position: int, records: Path, journal: Journal) -> tuple[Output, Path]:
     record = Record.of(records, stop)
     if run.unusable:
         stop = msgspec.structs.replace(stop, broken_off=run.unusable)
@@ -77,7 +86,7 @@ def _seal(run: Run, stop: Stop, position: int, records: Path, journal: Journal) 
         except JournalLost:
             if not _revision_of(record, origin):  # If it has one now, another worker has removed the journal.
                 raise
-    return record.finished(revision)
+    return record.finished(revision), record.folder_of(revision)
 
 
 def _revision_of(record: Record, origin: Origin) -> int | None:
@@ -90,9 +99,8 @@ def _revision_of(record: Record, origin: Origin) -> int | None:
 
 def _write(record: Record, run: Run, stop: Stop, origin: Origin, records: Path, journal: Journal) -> None:
     make_folder(record.folder.parent)
-    with ExitStack() as stack:
-        # Beside the records, since the system's folder for such files may be in memory.
-        scratch = stack.enter_context(SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(record.folder.parent)))
+    # Beside the records, since the system's folder for such files may be in memory.
+    with SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(record.folder.parent)) as scratch:
         sources = {name: SampleWriter(scratch) for name in run.periods_ns}
         start, entries, count = None, [], 0
         for _, encoded in journal.read(run.shelf, run.position, past=origin.stop_offset + 1):
@@ -107,6 +115,8 @@ def _write(record: Record, run: Run, stop: Stop, origin: Origin, records: Path, 
         if start is None or count < run.kept:
             raise JournalLost(run)
         entries[:0] = checks.entry_for(records, start, run.log, run.position)
-        remarks = tuple(run.remarks)
-        events = Events(format=0, origin=origin, start=start, entries=tuple(entries), stop=stop, remarks=remarks)
+        events = Events(
+            format=RECORD_FORMAT, origin=origin, start=start, entries=tuple(entries), stop=stop,
+            remarks=tuple(run.remarks), had_the_cell=run.had_the_cell,
+        )  # fmt: skip
         record.seal(events, sources)

@@ -15,7 +15,7 @@ from dynostream.messages import Event, Stop
 from streams.outputs import CellWarning
 
 LEDGER_FORMAT = 1
-_MOST_MARKS = 64
+_MOST_MARKS, _MOST_MADE = 64, 200
 
 
 class Logged(NamedTuple):
@@ -64,6 +64,7 @@ class Run(msgspec.Struct, omit_defaults=True):
     kept_bytes: int = 0
     dormant: bool = False
     shown: bool = False  # It has the cell, so its windows and warnings are published.
+    had_the_cell: bool = False  # at any time
     clashed: bool = False  # It has sent while another run had the cell.
     comes_back: bool = False  # It has the cell again if it goes on.
     blind: bool = False  # Its live calculation has failed. It is only recorded.
@@ -117,6 +118,7 @@ class Ledger(msgspec.Struct, kw_only=True):
     repeats_before: int = 0  # Messages before this position have been processed before.
     cells: dict[str, CellState] = {}
     jobs: list[Job] = []
+    made: list[tuple[int, str]] = []  # the last folders that jobs have made, each with the position that it takes
 
     @property
     def position(self) -> int:
@@ -138,6 +140,9 @@ class Ledger(msgspec.Struct, kw_only=True):
         """Kafka has lost the messages from `offset` on, and gives their offsets to new ones."""
         self.shifts = [*(each for each in self.shifts if each[0] < offset), (offset, self.position - offset)]
         self.next_offset, self.marks = offset, [mark for mark in self.marks if mark.offset < offset]
+
+    def note_made(self, job: Job, folder: str) -> None:
+        self.made = [*self.made[1 - _MOST_MADE :], (job.run.position if job.run else job.position, folder)]
 
     def note(self, mark: Mark) -> None:
         """The older a mark is, the further it lies from the next."""

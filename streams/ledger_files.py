@@ -33,7 +33,7 @@ class _Versioned(msgspec.Struct):
 
 class LedgerFiles:
     def __init__(self, records: Path, topic: str) -> None:
-        self._root = records / ".open" / ".ledgers"
+        self.records, self._root = records, records / ".open" / ".ledgers"
         self._topic = self._root / topic
         if not (identity := self._identity()):
             inherited = [] if self._root.exists() else [path.name for path in self._root.parent.glob("[!.]*")]
@@ -46,7 +46,7 @@ class LedgerFiles:
 
     def check(self) -> None:
         if not (identity := self._identity()) or identity.id != self.folder_id:
-            raise FolderReplaced(f"The records folder {self._root.parent.parent} has been emptied or replaced")
+            raise FolderReplaced(f"The records folder {self.records} has been emptied or replaced")
 
     def load(self, log: str, number: int) -> Ledger | None:
         return _newest(self._topic / log / str(number))

@@ -6,6 +6,7 @@ The Faust worker and the embedded demo both hand their batches to this class.
 import logging
 import time
 import zlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -76,6 +77,7 @@ class Partition:
         self.jobs = Jobs(self.ledger.jobs, self._submit)
         self._cells: dict[str, Cell] = {}
         self._spent: list[Run] = []
+        self._repeating = False  # The live figures of these messages have been published before.
         self._startless: set[bytes] = set()
         self._refused: dict[int, tuple[bytes, bytes, InputError]] = {}
         if hosting and self.ledger.unknown_before:
@@ -95,27 +97,9 @@ class Partition:
             return
         if not (self._hosting or ledger.next_offset):
             ledger.unknown_before = fresh[0].offset
-        heard: dict[str, Cell] = {}
-        for logged in fresh:
-            offset, key, encoded, stamp_ms, _ = logged
-            position = ledger.position_of(offset) if ledger.shifts else offset
-            try:
-                message = decode(encoded)
-                name = message.cell
-                if key != name.encode():
-                    raise InputError(f"a message of {name} must have the cell's name as its Kafka key.")
-                if name not in heard:
-                    heard[name] = self._cell(name)
-                if isinstance(message, Frame):
-                    heard[name].take_frame(position, message, encoded, stamp_ms)
-                else:
-                    self._take_event(heard[name], position, message, logged)
-            except InputError as error:
-                self._refused[position] = key, encoded, error
-        for name, cell in sorted(heard.items()):
-            cell.flush()
-            if name not in ledger.cells:  # It has never had a run.
-                del self._cells[name]
+        repeats = bisect_left(fresh, ledger.repeats_before, key=lambda logged: ledger.position_of(logged.offset))
+        for self._repeating, part in ((True, fresh[:repeats]), (False, fresh[repeats:])):
+            self._take(part)
         ledger.next_offset = fresh[-1].offset + 1
         ledger.note(Mark(fresh[-1].offset, zlib.crc32(fresh[-1].value), fresh[-1].stamp_ms))
         vitals.count("messages_total", len(fresh))
@@ -135,10 +119,11 @@ class Partition:
         for job, outcome in self.jobs.done():
             ended = True
             if outcome.journal_lost and job.run:
-                self.jobs.waiting.append(job)
                 raise JournalLost(job.run)
             for encoded in outcome.outputs:
                 self._publisher.send(self._settings.results_topic, job.cell, encoded)
+            if outcome.made:
+                self.ledger.note_made(job, outcome.made)
             if outcome.refused:
                 self.refuse(job.position, job.cell, job.message, InputError(outcome.refused))
             if job.run and not job.run.dormant:
@@ -183,7 +168,7 @@ class Partition:
     # For the cells and their runs
 
     def send(self, output: Output) -> None:
-        for encoded in encode_to_fit(output):
+        for encoded in () if self._repeating else encode_to_fit(output):
             self._publisher.send(self._settings.results_topic, output.cell, encoded)
 
     def refuse(self, position: int, cell: str, encoded: bytes, error: InputError) -> None:
@@ -197,6 +182,30 @@ class Partition:
 
     def on_disk(self, step: Callable[[], T]) -> T:
         return until_done(step, self._wait_for_disk)
+
+    def _take(self, batch: list[Logged]) -> None:
+        ledger = self.ledger
+        heard: dict[str, Cell] = {}
+        for logged in batch:
+            offset, key, encoded, stamp_ms, _ = logged
+            position = ledger.position_of(offset) if ledger.shifts else offset
+            try:
+                message = decode(encoded)
+                name = message.cell
+                if key != name.encode():
+                    raise InputError(f"a message of {name} must have the cell's name as its Kafka key.")
+                if name not in heard:
+                    heard[name] = self._cell(name)
+                if isinstance(message, Frame):
+                    heard[name].take_frame(position, message, encoded, stamp_ms)
+                else:
+                    self._take_event(heard[name], position, message, logged)
+            except InputError as error:
+                self._refused[position] = key, encoded, error
+        for name, cell in sorted(heard.items()):
+            cell.flush()
+            if name not in ledger.cells:  # It has never had a run.
+                del self._cells[name]
 
     def _submit(self, job: Job) -> Future[Outcome]:
         if self._hosting:
@@ -251,8 +260,12 @@ class Partition:
         state = new_run(start, self.ledger.log, self._shelf(start.cell), position)
         run = cell.start(state, start, logged.value, logged.stamp_ms)
         self.ledger.cells[start.cell] = cell.state
-        if cause := wrong_clock(start, logged):
-            run.warn("clock", "cell", cause, start.start_ns, "Set the clock of the cell's computer.")
+        match wrong_clock(start, logged):
+            case cause, True:
+                run.warn("clock", "cell", cause, start.start_ns, "Set the clock of the cell's computer.")
+            case cause, False:
+                log.warning("%s/%s: %s", start.cell, start.run, cause)
+                run.remark(cause)
         if not self._is_here(start.cell):
             log.warning("%s", self._misplaced(start.cell))
 
@@ -290,7 +303,9 @@ class Partition:
     def _dead_letter(self, position: int, key: bytes, encoded: bytes, error: InputError) -> None:
         if isinstance(error, NoRun) and position < self.ledger.repeats_before:
             if key not in self._startless:
-                log.warning("Kafka no longer has the start of a test on %s, which cannot be rebuilt.", key.decode())
+                log.warning(
+                    "A test on %s is read again without its start. It is lost unless it has its record.", key.decode()
+                )
             self._startless.add(key)
             return
         topic, offset, reason = self._settings.samples_topic, self.ledger.offset_of(position), str(error)

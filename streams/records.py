@@ -56,6 +56,7 @@ class Events(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     entries: tuple[Entry, ...]
     stop: Stop
     remarks: tuple[str, ...] = ()
+    had_the_cell: bool = True  # If not, another producer had it throughout, and this run had no live figures.
 
 
 class _Versioned(msgspec.Struct):
@@ -92,9 +93,9 @@ class Record:
             revision = self.latest_revision() + 1
             earlier = self._entries(revision - 1)
             entries = (*earlier, *(entry for entry in entries if all(entry.id != known.id for known in earlier)))
-        is_plain = revision == 1 and not (events.start.producer or events.remarks)
+        is_plain = revision == 1 and events.had_the_cell and not (events.start.producer or events.remarks)
         events = replace(events, format=1 if is_plain else RECORD_FORMAT, entries=entries)
-        folder, test = self.folder / _in_revision(revision, ""), _test(events.start, entries)
+        folder, test = self.folder_of(revision), _test(events.start, entries)
         remove_old_drafts(folder.parent)
         with drafted(folder) as draft:
             (draft / "samples").mkdir()
@@ -170,6 +171,9 @@ class Record:
     def revision_folder(self, revision: int) -> Path:
         return self.folder / f"revision-{revision}"
 
+    def folder_of(self, revision: int) -> Path:
+        return self.folder / _in_revision(revision, "")
+
     def _basis(self, revision: int | None) -> int:
         """The revision whose samples this one has."""
         numbers = range(revision or self.latest_revision(), 1, -1)
@@ -183,7 +187,7 @@ class Record:
 
     def _recording(self, revision: int, only_for: TestFile | None) -> Recording:
         self.sample_hashes(revision)
-        return _recording(self.folder / _in_revision(self._basis(revision), ""), self.events(revision), only_for)
+        return _recording(self.folder_of(self._basis(revision)), self.events(revision), only_for)
 
     def _checked(self, name: str) -> str:
         """A file's checksum, which must be that of its manifest."""

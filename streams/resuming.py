@@ -3,17 +3,19 @@
 import logging
 import zlib
 
-from streams.ledger import Ledger, Mark, Run
+from streams.folder_notes import is_a_folder_note
+from streams.ledger import Ledger, Mark
 from streams.ledger_files import LedgerFiles
 from streams.partitioning import partition_of
-from streams.samples_log import SamplesLog, Span
+from streams.samples_log import Commit, SamplesLog, Span
 
 log = logging.getLogger(__name__)
 
 
 def resumed(
-    files: LedgerFiles, samples: SamplesLog, log_id: str, number: int, partitions: int, span: Span, committed: int
+    files: LedgerFiles, samples: SamplesLog, log_id: str, number: int, partitions: int, span: Span, commit: Commit
 ) -> Ledger:
+    committed = commit.offset
     place = f"partition {number} of the samples"
     if committed > span.end:
         log.error(
@@ -31,7 +33,7 @@ def resumed(
     elif earlier := list(files.of_other_logs(log_id)):
         log.warning("The samples topic has been made again. The open tests of %s go on in the new one.", place)
         ledger = _carried_over(earlier, log_id, number, partitions)
-    elif log_id in files.inherited and committed:
+    elif log_id in files.inherited and committed and not is_a_folder_note(commit.note):
         return Ledger(log=log_id, next_offset=committed, unknown_before=committed)
     else:
         ledger = Ledger(log=log_id, next_offset=span.oldest, unknown_before=span.oldest)
@@ -41,6 +43,9 @@ def resumed(
             ledger.next_offset, committed - 1, place,
         )  # fmt: skip
         ledger.repeats_before = max(ledger.repeats_before, ledger.position_of(committed))
+        # A back-up is not made in one moment, so it may lack a record that its ledger counts as made.
+        if missing := [position for position, folder in ledger.made if not (files.records / folder).exists()]:
+            return gone_back(ledger, min(missing), span)
     return ledger
 
 
@@ -71,16 +76,17 @@ def kept_until(ledger: Ledger, samples: SamplesLog, number: int, span: Span) -> 
     return min(kept, past)
 
 
-def gone_back(ledger: Ledger, lost: Run, span: Span) -> Ledger:
-    """The ledger from which the `lost` run, and every other that is not done, is read from its start again."""
-    runs = [lost, *(run for cell in ledger.cells.values() for run in cell.runs if not run.dormant)]
+def gone_back(ledger: Ledger, to_position: int, span: Span) -> Ledger:
+    """The ledger that reads again from a position, or from the start of any run that is not done."""
+    runs = [run for cell in ledger.cells.values() for run in cell.runs if not run.dormant]
     runs += [job.run for job in ledger.jobs if job.run and not job.failures]
-    offset = max(span.oldest, min(ledger.offset_of(run.position) for run in runs))
+    offset = max(span.oldest, ledger.offset_of(min([to_position, *(run.position for run in runs)])))
     position = ledger.position_of(offset)
-    jobs = [job for job in ledger.jobs if job.position < position and job.run is not lost]
     return Ledger(
         log=ledger.log, next_offset=offset, earlier_logs=ledger.earlier_logs, shifts=ledger.shifts,
-        unknown_before=position, jobs=jobs, repeats_before=max(ledger.repeats_before, ledger.position),
+        unknown_before=position, repeats_before=max(ledger.repeats_before, ledger.position),
+        jobs=[job for job in ledger.jobs if job.position < position],
+        made=[made for made in ledger.made if made[0] < position],
     )  # fmt: skip
 
 

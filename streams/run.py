@@ -123,7 +123,7 @@ class LiveRun:
 
     def show(self, position: int, from_its_start: bool) -> None:
         """Its live figures are published from now on, and with `from_its_start` the earlier ones too."""
-        self.state.shown = True
+        self.state.shown = self.state.had_the_cell = True
         if from_its_start:
             self._processor = None
         recap = self._restored(position, publishing=from_its_start).recap()

@@ -32,6 +32,13 @@ class Span(NamedTuple):
     end: int
 
 
+class Commit(NamedTuple):
+    """The workers' committed offset, or 0, and what was committed with it."""
+
+    offset: int
+    note: str
+
+
 def sent_ms(headers: Iterable[tuple[str, bytes | str | None]]) -> int:
     """The sender's clock, which an event may have in the header `clock`."""
     if not headers:
@@ -58,16 +65,15 @@ class SamplesLog:
         with self._asking() as consumer:
             consumer.list_topics(self._topic, _PATIENCE_S)  # It subscribes to nothing, so is not told of new leaders.
             oldest, ends = (
-                _offsets(consumer.offsets_for_times(self._places(numbers, end), _PATIENCE_S))
+                _by_partition(consumer.offsets_for_times(self._places(numbers, end), _PATIENCE_S))
                 for end in (OFFSET_BEGINNING, OFFSET_END)
             )
-        return {number: Span(oldest[number], ends[number]) for number in numbers}
+        return {number: Span(oldest[number].offset, ends[number].offset) for number in numbers}
 
-    def committed(self, numbers: Sequence[int]) -> dict[int, int]:
-        """The workers' committed offsets, and 0 for none."""
+    def commits(self, numbers: Sequence[int]) -> dict[int, Commit]:
         with self._asking() as consumer:
-            found = _offsets(consumer.committed(self._places(numbers, OFFSET_END), _PATIENCE_S))
-        return {number: max(0, offset) for number, offset in found.items()}
+            found = _by_partition(consumer.committed(self._places(numbers, OFFSET_END), _PATIENCE_S))
+        return {number: Commit(max(0, at.offset), at.metadata or "") for number, at in found.items()}
 
     def read(self, number: int, first: int, past: int) -> tuple[list[Logged], int]:
         """Messages from offset `first` on, as many as make a batch, and the offset up to which that is all.
@@ -129,10 +135,7 @@ class SamplesLog:
             raise
 
 
-def _offsets(places: Iterable[TopicPartition]) -> dict[int, int]:
-    offsets = {}
-    for place in places:
-        if place.error:
-            raise KafkaException(place.error)
-        offsets[place.partition] = place.offset
-    return offsets
+def _by_partition(places: list[TopicPartition]) -> dict[int, TopicPartition]:
+    for error in filter(None, (place.error for place in places)):
+        raise KafkaException(error)
+    return {place.partition: place for place in places}

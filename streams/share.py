@@ -18,6 +18,7 @@ from dynostream.messages import Publisher, encode
 from dynostream.settings import Settings
 from streams.disk import until_done
 from streams.finisher import Finisher
+from streams.folder_notes import FolderNotes
 from streams.ledger import Ledger, Logged
 from streams.ledger_files import LedgerFiles
 from streams.partition import Hosting, Partition
@@ -42,7 +43,7 @@ class Share:
         self._topics, self._samples = Topics(settings), SamplesLog(settings)
         self._log_id, self._count = self._topics.samples_id(), len(self._topics.partitions(settings.samples_topic))
         self._files = LedgerFiles(Path(settings.records), settings.samples_topic)
-        self.folder_id = self._files.folder_id
+        self.folder_notes = FolderNotes(self._files.records, self._files.folder_id)
         self.partitions: dict[int, Partition] = {}
         self.changed: set[int] = set()  # since they were last made durable
         self.behind: dict[int, int] = {}  # partitions that are to be read here, and up to which offset
@@ -62,12 +63,14 @@ class Share:
         """Returns the offset to fetch from, for each partition in which that is not the committed one."""
         self._check_topic()
         self._count = len(self._topics.partitions(self._settings.samples_topic))
-        spans, committed = self._samples.spans(numbers), self._samples.committed(numbers)
+        spans, commits = self._samples.spans(numbers), self._samples.commits(numbers)
         for number in numbers:
-            arguments = self._files, self._samples, self._log_id, number, self._count, spans[number], committed[number]
-            self._host(number, self._on_disk(partial(resumed, *arguments)))
+            arguments = self._files, self._samples, self._log_id, number, self._count, spans[number], commits[number]
+            ledger = self._on_disk(partial(resumed, *arguments))
+            self._host(number, ledger, going_back=ledger.position < ledger.repeats_before)
         self._on_disk(partial(self._files.forget_other_logs, self._log_id, self._count))
-        return {n: self.partitions[n].next_offset for n in numbers if self.partitions[n].next_offset != committed[n]}
+        offsets = {number: self.partitions[number].next_offset for number in numbers}
+        return {number: offset for number, offset in offsets.items() if offset != commits[number].offset}
 
     def take(self, number: int, batch: list[Logged]) -> None:
         """One that does not join on is dropped, and read again with all that came before it."""
@@ -117,6 +120,10 @@ class Share:
         ):
             raise LogChanged(f"Partition {number} of {self._settings.samples_topic} no longer has what was processed")
         return span
+
+    def compare_folders(self) -> None:
+        others = [number for number in range(self._count) if number not in self.partitions]
+        self.folder_notes.compare([commit.note for commit in self._samples.commits(others).values()] if others else ())
 
     def stop_abandoned_runs(self, numbers: Iterable[int]) -> None:
         with suppress(OSError):
@@ -173,7 +180,7 @@ class Share:
             self._on_disk(self._files.check)
             log.error("%s in %s. Rebuilding it from Kafka.", error, self._settings.records)
             span = self._samples.spans([number])[number]
-            self._host(number, gone_back(broken.ledger, error.run, span), going_back=True)
+            self._host(number, gone_back(broken.ledger, error.run.position, span), going_back=True)
             self.behind[number] = span.end
 
     def _report_jobs(self) -> None:

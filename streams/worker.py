@@ -3,8 +3,7 @@
 import asyncio
 import gc
 import logging
-import platform
-import re
+import math
 import ssl
 import time
 from collections.abc import AsyncIterable, AsyncIterator, Iterator, Mapping
@@ -39,8 +38,8 @@ COMMIT_INTERVAL_S = 2.0
 _COMMIT_TIMEOUT_S = 3.0
 _TICK_S = 0.1
 _LAST_JOBS_S = 5.0
+_COMPARE_FOLDERS_EVERY_S = 5.0
 _SETTLING_S = 600.0  # After an outage, cells get this long to send what they have spooled.
-_ADDRESS = re.compile(r"dynostream://worker/(?P<host>[\w.-]*)/(?P<folder>\w+)")
 
 log = logging.getLogger(__name__)
 
@@ -87,9 +86,8 @@ class _Worker:
         self._assignment: tuple[int, list[int]] = -1, []
         self._inbox: Inbox[TP] = Inbox()
         self._committed: dict[int, int] = {}
-        self._committed_at = self._swept = time.monotonic()
+        self._committed_at = self._swept = self._compared = time.monotonic()
         self._looked: tuple[object, dict[int, tuple[int, int]]] = None, {}
-        host = re.sub(r"[^\w.-]", "-", platform.node(), flags=re.ASCII)
         self._app = faust.App(
             f"{settings.topic_prefix}-workers",
             broker=[f"kafka://{address.strip()}" for address in settings.brokers.split(",")],
@@ -97,7 +95,6 @@ class _Worker:
             broker_credentials=_credentials(settings),
             broker_heartbeat_interval=1.0,
             broker_session_timeout=6.0,  # the least that a broker allows by default
-            canonical_url=f"dynostream://worker/{host}/{share.folder_id}",  # Faust tells it to the other workers.
             consumer_auto_offset_reset="earliest",
             consumer_metadata_max_age_ms=5000,  # or a topic that is made again goes unseen for five minutes
             datadir=Path(settings.records, ".faust"),  # Stays empty. The working folder may be read-only.
@@ -166,6 +163,7 @@ class _Worker:
         self._lag.reached = {number: partition.next_offset for number, partition in share.partitions.items()}
         if time.monotonic() > self._committed_at + COMMIT_INTERVAL_S:
             await self._commit()
+            await self._compare_folders()
             await self._stop_abandoned_runs()
 
     @asynccontextmanager
@@ -221,7 +219,10 @@ class _Worker:
         due = {number: offset for number, offset in done.items() if self._committed.get(number) != offset}
         if not due or self._app.rebalancing or self._generation != self._app.consumer_generation_id:
             return
-        offsets = {TopicPartition(self._settings.samples_topic, number): offset for number, offset in due.items()}
+        topic = self._settings.samples_topic
+        offsets = {
+            TopicPartition(topic, number): (offset, self._share.folder_notes.own) for number, offset in due.items()
+        }
         # Faust's own commit ends the app at any failure, and reports success for a partition that it has lost.
         thread = self._app.consumer._thread  # type: ignore[attr-defined]
 
@@ -238,9 +239,20 @@ class _Worker:
             failure = error
         if failure:
             log.warning("Offsets were not committed (%s), so the lag may read too high.", type(failure).__name__)
-            self._committed_at = time.monotonic()
+            self._committed, self._committed_at = {}, time.monotonic()
         else:
             self._committed |= due
+
+    async def _compare_folders(self) -> None:
+        """Only while the group is at rest and takes commits, so that each partition has its own worker's note."""
+        generation, mine = self._assignment
+        at_rest = generation == self._app.consumer_generation_id and not self._app.rebalancing
+        if not (at_rest and self._committed.keys() >= set(mine) and self._lag.answering_since < math.inf):
+            self._compared = time.monotonic()
+        elif time.monotonic() > self._compared + _COMPARE_FOLDERS_EVERY_S:
+            async with self._riding_out():
+                await asyncio.to_thread(self._share.compare_folders)
+            self._compared = time.monotonic()
 
     async def _stop_abandoned_runs(self) -> None:
         """Only where nothing waits in Kafka: an old journal may also mean that the workers were down."""
@@ -262,16 +274,6 @@ class _Worker:
         self._lag.partitions = mine = sorted(place.partition for place in assigned)
         self._assignment = self._app.consumer_generation_id, mine
         log.info("Working on partitions %s.", mine)
-        workers = filter(None, map(_ADDRESS.fullmatch, self._app.assignor.changelog_distribution))  # type: ignore[attr-defined]
-        hosts = sorted({worker["host"] for worker in workers if worker["folder"] != self._share.folder_id})
-        trouble = (
-            f"The workers do not share one records folder: {Path(self._settings.records).absolute()} is not the "
-            f"folder of the worker on {', '.join(hosts)}. Each has only some of the records. Give all the same folder."
-        )
-        if vitals.report("folder", trouble if hosts else None):
-            log.log(
-                logging.ERROR if hosts else logging.INFO, "%s", trouble if hosts else "The workers share one folder."
-            )
 
 
 def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:

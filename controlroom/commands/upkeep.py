@@ -57,9 +57,9 @@ def refill(
     influx_token_file: InfluxTokenFile = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write records' windows and results, and their cells' instrument checks, to InfluxDB again.
+    """Write records' windows and results to InfluxDB again.
 
-    Safe to run twice.
+    Their cells' instrument checks are written too. Safe to run twice.
     """
     from controlroom.refill import Refill
     from streams.influx import Bucket, Tally

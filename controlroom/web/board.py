@@ -130,6 +130,7 @@ class Cell:
     heard_s: float = 0.0
     run: Run | None = None
     last: Summary | None = None
+    awaited: str | None = None  # the run before, whose result may come after the next has begun
 
     @property
     def running(self) -> Run | None:
@@ -171,6 +172,7 @@ class Board:
             self.note(Summary.of(output))
             return
         if cell.run is None or (cell.run.event.start_ns, cell.run.event.test_id) != (output.start_ns, output.test_id):
+            cell.awaited = cell.running.event.run if cell.running else None
             cell.run = Run(Event(output.cell, output.test_id, output.start_ns))
         cell.heard_s = heard_s
         if isinstance(output, Started):
@@ -193,7 +195,11 @@ class Board:
         last = cell.last
         if last and last.run == summary.run:
             cell.last = max(last, summary, key=lambda known: known.revision)
-        elif last is None or ends_run or summary.start_ns > last.start_ns:
+        elif ends_run or summary.run == cell.awaited:
+            cell.last = summary
+        elif cell.running and summary.start_ns > cell.running.event.start_ns:
+            return  # It ran beside the cell's own test, so is another producer's.
+        elif last is None or summary.start_ns > last.start_ns:
             cell.last = summary
 
     def by_name(self) -> list[Cell]:

@@ -33,7 +33,7 @@ DRIFT = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 980}
 
 def run_of(name, first_s, seconds, cell="cell-01", **test):
     begin = start(tables(test={"id": name, "cell": cell} | test), T0 + first_s * SECOND)
-    return [begin, *(frame(second, cell=cell) for second in range(first_s, first_s + seconds)), stop(begin)]
+    return [begin, *(frame(first_s + n, sequence=n, cell=cell) for n in range(seconds)), stop(begin)]
 
 
 def results(stack):
@@ -126,6 +126,21 @@ def test_what_a_records_folder_lacks_is_rebuilt_from_kafka_and_workers_with_two_
         stack.until(lambda each=each: ask(each).startswith("503 The workers do not share one records folder"))
     stranger.terminate()
     stack.until(lambda: ask(worker).startswith("200"))
+
+
+def test_a_back_up_whose_ledger_is_newer_than_its_records_is_made_whole(stack, tmp_path):
+    first, second, records = run_of("t1", 0, 10), run_of("t2", 10, 20), Path(stack.settings.records)
+    worker = stack.spawn("process")
+    worked(stack, [*first, *second[:5]])
+    backup = shutil.copytree(records, tmp_path / "backup", ignore=shutil.ignore_patterns(first[0].run))
+    worked(stack, second[5:10])
+    worker.terminate(), worker.wait()
+    shutil.rmtree(records), backup.rename(records)
+    stack.spawn("process")
+    stack.publish(second[10:])
+    assert seconds_in(stack, "t2") == approx(20)
+    assert Record.of(records, first[0]).finished(1).result == results(stack)["t1", 1]
+    assert sum(len(o.rows) for o in stack.outputs() if isinstance(o, Windows)) == 30  # None was published twice.
 
 
 def test_an_open_test_and_the_next_one_outlive_their_topic(stack):
@@ -292,3 +307,5 @@ def test_a_message_in_the_wrong_partition_names_the_partitioner_and_a_wrong_cloc
     assert "365 days behind" in named["behind"] and "2 h ahead" in named["ahead"]
     (record,) = Path(stack.settings.records).glob("ahead/*")
     assert Record(record).events().remarks == (named["ahead"],)
+    worked(stack, run_of("old", now_s - 365 * 86_400, 5, "old"))  # without the header, as in format 1
+    assert "clock is 365 days behind Kafka's, unless" in worker.log.read_text()

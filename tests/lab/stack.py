@@ -42,11 +42,11 @@ class Stack:
     def run(self, *arguments, **variables):
         return dynostream(*arguments, cwd=self.folder, **(self.variables | variables))
 
-    def spawn(self, *arguments, within=(), **variables):
+    def spawn(self, *arguments, module="controlroom", within=(), **variables):
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [*within, sys.executable, "-X", "faulthandler", "-m", "controlroom", *map(str, arguments)],
+                [*within, sys.executable, "-X", "faulthandler", "-m", module, *map(str, arguments)],
                 env=environment(**(self.variables | variables)),
                 cwd=self.folder,
                 stdout=output,
