@@ -20,7 +20,8 @@ def is_a_folder_note(note: str) -> bool:
 class FolderNotes:
     def __init__(self, records: Path, folder_id: str) -> None:
         self._records, self._folder_id = records.absolute(), folder_id
-        self.own = f"{_WORD} {folder_id} {platform.node()[:100]}"
+        # confluent-kafka reads a note as a C string, past its end unless it has a NUL there.
+        self.own = f"{_WORD} {folder_id} {platform.node()[:100]}\0"
         self._seen_before: set[str] = set()
 
     def compare(self, notes: Iterable[str]) -> None:
