@@ -1,7 +1,9 @@
 """Finds a cell's runs from their journals alone, where no ledger lists them."""
 
+from contextlib import suppress
 from pathlib import Path
 
+from dynostream.errors import InputError
 from streams.journal import Journal
 from streams.ledger import CellState, Ledger
 from streams.records import Record
@@ -17,7 +19,9 @@ def discovered(records: Path, journal: Journal, ledger: Ledger, cell: str) -> Ce
         shelf = f"{log}/{cell}"
         if position >= before or not (start := start_in(journal, shelf, position)) or start.run in ended:
             continue
-        endings = [each for each in Record.of(records, start).endings().values() if each.origin.stop_offset < before]
+        endings = []
+        with suppress(InputError):  # The run then counts as open, and its end will say what is wrong with the record.
+            endings = [e for e in Record.of(records, start).endings().values() if e.origin.stop_offset < before]
         if endings and not endings[-1].stop.may_go_on:
             continue
         run = new_run(start, log, shelf, position)

@@ -50,6 +50,7 @@ class Hosting:
     ledger: Ledger
     partitions: int  # of the topic
     save: Callable[[Ledger], None]
+    check_folder: Callable[[], None]  # raises if it is no longer the same
     submit: Callable[[Job], Future[Outcome]]
 
 
@@ -82,8 +83,7 @@ class Partition:
         self._refused: dict[int, tuple[bytes, bytes, InputError]] = {}
         if hosting and self.ledger.unknown_before:
             for name in filter(self._is_here, self.on_disk(partial(self.journal.cells, log_id))):
-                with suppress(InputError):  # A damaged record is told of when its cell sends again.
-                    self._cell(name)
+                self._cell(name)
 
     @property
     def next_offset(self) -> int:
@@ -128,6 +128,8 @@ class Partition:
                 self.refuse(job.position, job.cell, job.message, InputError(outcome.refused))
             if job.run and not job.run.dormant:
                 self.discard(job.run)
+        if self._refused and self._hosting:  # A message may only seem bad because its record has just been lost.
+            self.on_disk(self._hosting.check_folder)
         for position, refused in sorted(self._refused.items()):
             self._dead_letter(position, *refused)
         self._refused = {}

@@ -88,14 +88,11 @@ class Record:
 
         Another worker may be first with a revision of that number: ask `endings` afterwards.
         """
-        revision, entries = 1, events.entries
-        if self.exists():
-            revision = self.latest_revision() + 1
-            earlier = self._entries(revision - 1)
-            entries = (*earlier, *(entry for entry in entries if all(entry.id != known.id for known in earlier)))
-        is_plain = revision == 1 and events.had_the_cell and not (events.start.producer or events.remarks)
-        events = replace(events, format=1 if is_plain else RECORD_FORMAT, entries=entries)
-        folder, test = self.folder_of(revision), _test(events.start, entries)
+        revision = self.latest_revision() + 1 if self.exists() else 1
+        events = _with_entries(events, self._entries(revision - 1) if revision > 1 else [])
+        if revision == 1 and events.had_the_cell and not (events.start.producer or events.remarks):
+            events = replace(events, format=1)
+        folder, test = self.folder_of(revision), _test(events.start, events.entries)
         remove_old_drafts(folder.parent)
         with drafted(folder) as draft:
             (draft / "samples").mkdir()
@@ -223,6 +220,19 @@ def _test(start: Start, entries: Sequence[Entry]) -> TestFile:
     for entry in entries:
         test = with_entry(test, entry.tables)
     return test
+
+
+def _with_entries(events: Events, earlier: Sequence[Entry]) -> Events:
+    """The `earlier` ones come first. An entry that they, unknown to it, make unusable is left out with a remark."""
+    entries, test, remarks = list(earlier), _test(events.start, earlier), events.remarks
+    for entry in events.entries:
+        if all(entry.id != known.id for known in entries):
+            try:
+                test = with_entry(test, entry.tables)
+                entries.append(entry)
+            except InputError as error:
+                remarks += (f"An entry of {entry.tables} was left out: {error}",)
+    return replace(events, entries=tuple(entries), remarks=remarks)
 
 
 def _drifts(test: TestFile) -> dict[str, AnalyserDrift]:

@@ -137,7 +137,8 @@ class Share:
             raise LogChanged(f"The topic {self._settings.samples_topic} has been deleted and made again")
 
     def _host(self, number: int, ledger: Ledger, going_back: bool = False) -> None:
-        hosting = Hosting(ledger, self._count, lambda saved: self._files.save(saved, number), self._finisher.submit)
+        save = partial(self._files.save, number=number)
+        hosting = Hosting(ledger, self._count, save, self._files.check, self._finisher.submit)
         partition = Partition(self._settings, self._publisher, self._log_id, number, self._wait_for_disk, hosting)
         self._on_disk(partial(self._files.save, ledger, number, going_back))
         self.partitions[number] = partition

@@ -17,8 +17,11 @@ from tests.lab.stack import Stack
 TAKEOVER_S = 15
 SHORT = [Trial.worker_killed, Trial.worker_frozen, Trial.sink_killed, Trial.disk_is_full, Trial.influx_is_down]
 ALL = [*SHORT, Trial.worker_joins_and_another_leaves, Trial.kafka_restarts, Trial.broker_dies]
-ALL += [Trial.folder_is_lost, Trial.folder_is_restored, Trial.worker_with_another_folder, Trial.finishing_is_killed]
-ALL += [Trial.topic_is_made_again, Trial.power_is_cut, Trial.transaction_is_aborted]
+# Each seed has the next four of these as well, in turn.
+IN_TURN = [
+    Trial.folder_is_lost, Trial.topic_is_made_again, Trial.finishing_is_killed, Trial.folder_is_restored,
+    Trial.power_is_cut, Trial.worker_with_another_folder, Trial.transaction_is_aborted,
+]  # fmt: skip
 
 
 def seeds():
@@ -53,7 +56,8 @@ if seeds():
     @pytest.mark.parametrize("seed", seeds())
     def test_every_fault_leaves_all_as_in_an_undisturbed_run(three_brokers, tmp_path, seed):
         three_brokers.start()
-        assert max(survive(three_brokers, tmp_path, seed, ALL, 60).takeovers_s) <= TAKEOVER_S
+        faults = [*ALL, *(IN_TURN[(4 * seed + n) % len(IN_TURN)] for n in range(4))]
+        assert max(survive(three_brokers, tmp_path, seed, faults, 60).takeovers_s) <= TAKEOVER_S
 
     @pytest.mark.skipif(1 not in seeds(), reason="it goes with seed 1")
     def test_live_data_is_back_soon_after_a_workers_death_ten_hours_into_a_test(three_brokers, tmp_path):

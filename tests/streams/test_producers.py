@@ -35,7 +35,7 @@ class Hosted(Bench):
 
     def restart(self):
         self._submitted = []
-        hosting = Hosting(msgspec.msgpack.decode(self.saved, type=Ledger), 1, self._save, self._submit)
+        hosting = Hosting(msgspec.msgpack.decode(self.saved, type=Ledger), 1, self._save, lambda: None, self._submit)
         self.partition = Partition(self.settings, self, "log", 0, hosting=hosting)
 
     def _save(self, ledger):
@@ -243,3 +243,14 @@ def test_a_defect_in_the_live_figures_costs_neither_the_record_nor_another_cell(
     bench = Hosted(tmp_path).run(sent("a", 0, 40), sent("b", 50, 60), random=Random(0))
     assert (bench.masses(), len(bench.shown("b"))) == ({"a": whole(40), "b": whole(10)}, 10)
     assert len(bench.shown("a")) < 40
+
+
+def test_entries_that_contradict_each_other_across_a_break_off_keep_no_test_from_its_record(tmp_path):
+    def entry(name, **drift):
+        return Entry("cell-01", "a", T0, name, {"drift": {"nox": drift}})
+
+    first, second = entry("1", span_gas=1000, zero_after=0, span_after=980), entry("2", span_gas=100)
+    log = [(8000, ABANDONED), (8001, first), (9001, second)]
+    bench = Hosted(tmp_path).run(held_up(held_up(sent("a", 0, 60), 60, 9002), 20, 9000), log)
+    assert bench.masses() == {"a": whole(round(60 / 0.99, 6))}
+    assert "too far from its gas" in Record.of(tmp_path, first).events().remarks[0]
