@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
 from dynostream.recording import Samples, first_of_each_time
+from streams.disk import sync_file
 from streams.frames import blocks
 
 _WAITING_BYTES = 250_000
@@ -50,8 +51,8 @@ class SampleWriter:
             with pq.ParquetWriter(file, schema, compression="zstd", use_dictionary=False, column_encoding=times) as out:
                 for time_ns, readings in self._groups(names):
                     out.write_table(pa.Table.from_arrays([*map(_arrow, (time_ns, *readings))], schema=schema))
-            file.flush()
-            os.fsync(file.fileno())
+                    sync_file(file)  # A little at a time: the journals of live cells wait for the same disk.
+            sync_file(file)
 
     def _store(self) -> None:
         for channels, time_ns, readings in blocks(self._waiting):
