@@ -4,6 +4,7 @@ A job that runs out of memory ends its process and nothing else. Long tests, and
 of their own with a new process each, so that they delay no other result.
 """
 
+import gc
 import os
 import signal
 import struct
@@ -134,6 +135,7 @@ def _serve(records: Path) -> None:
         os.nice(5)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
+    gc.freeze()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     with suppress(BrokenPipeError):
         while encoded := _receive(sys.stdin.buffer):

@@ -44,8 +44,13 @@ class Inbox(Generic[Place]):
         self._waiting = [waiting for waiting in self._waiting if waiting[0] != place]
         self._changed(-dropped)
 
-    def has(self, place: Place) -> bool:
-        return any(its_place == place for its_place, _ in self._waiting)
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= _MOST_BYTES
+
+    def is_starved(self, place: Place) -> bool:
+        """Whether nothing waits for the partition, although there is plenty of room."""
+        return self._bytes < _MOST_BYTES / 10 and all(its_place != place for its_place, _ in self._waiting)
 
     async def until_filled(self) -> None:
         await self._filled.wait()
@@ -55,7 +60,7 @@ class Inbox(Generic[Place]):
 
     def _changed(self, more_bytes: int) -> None:
         self._bytes += more_bytes
-        for event, holds in ((self._filled, self._waiting), (self._has_room, self._bytes < _MOST_BYTES)):
+        for event, holds in ((self._filled, self._waiting), (self._has_room, not self.is_full)):
             if holds:
                 event.set()
             else:

@@ -89,10 +89,10 @@ class Record:
         Another worker may be first with a revision of that number: ask `endings` afterwards.
         """
         revision = self.latest_revision() + 1 if self.exists() else 1
-        events = _with_entries(events, self._entries(revision - 1) if revision > 1 else [])
+        events, test = _with_entries(events, self._entries(revision - 1) if revision > 1 else [])
         if revision == 1 and events.had_the_cell and not (events.start.producer or events.remarks):
             events = replace(events, format=1)
-        folder, test = self.folder_of(revision), _test(events.start, events.entries)
+        folder = self.folder_of(revision)
         remove_old_drafts(folder.parent)
         with drafted(folder) as draft:
             (draft / "samples").mkdir()
@@ -222,7 +222,7 @@ def _test(start: Start, entries: Sequence[Entry]) -> TestFile:
     return test
 
 
-def _with_entries(events: Events, earlier: Sequence[Entry]) -> Events:
+def _with_entries(events: Events, earlier: Sequence[Entry]) -> tuple[Events, TestFile]:
     """The `earlier` ones come first. An entry that they, unknown to it, make unusable is left out with a remark."""
     entries, test, remarks = list(earlier), _test(events.start, earlier), events.remarks
     for entry in events.entries:
@@ -232,7 +232,7 @@ def _with_entries(events: Events, earlier: Sequence[Entry]) -> Events:
                 entries.append(entry)
             except InputError as error:
                 remarks += (f"An entry of {entry.tables} was left out: {error}",)
-    return replace(events, entries=tuple(entries), remarks=remarks)
+    return replace(events, entries=tuple(entries), remarks=remarks), test
 
 
 def _drifts(test: TestFile) -> dict[str, AnalyserDrift]:

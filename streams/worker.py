@@ -149,14 +149,17 @@ class _Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_TICK_S):
                     await self._inbox.until_filled()
-        taken = self._inbox.take()
         async with self._riding_out():
             if mine := await self._own_partitions():
-                if taken and taken[0].partition in mine:
+                if (taken := self._inbox.take()) and taken[0].partition in mine:
                     await asyncio.to_thread(share.take, taken[0].partition, taken[1])
                 await self._follow_the_ends()
                 if share.behind and (caught_up := await asyncio.to_thread(share.catch_up)):
                     await self._fetch_from(*caught_up)
+            else:
+                if self._inbox.is_full:  # Faust cannot finish a rebalance while its agent waits for room.
+                    self._inbox.take()
+                await asyncio.sleep(_TICK_S / 10)
         if any(partition.jobs.waiting for partition in share.partitions.values()):
             async with self._riding_out():
                 await asyncio.to_thread(share.tend_jobs)
@@ -207,7 +210,9 @@ class _Worker:
             reached_then, end_then = last_seen.get(number, (-1, -1))
             if end < reached_then:
                 await asyncio.to_thread(self._share.verify, number)
-            elif reached == reached_then < end_then and not self._inbox.has(TP(self._settings.samples_topic, number)):
+            elif reached == reached_then < end_then and self._inbox.is_starved(
+                TP(self._settings.samples_topic, number)
+            ):
                 self._share.behind[number] = end
 
     async def _commit(self) -> None:
