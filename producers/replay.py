@@ -66,8 +66,7 @@ class Replay:
         Each replay is a producer of its own, unless `producer` names one. An empty name gives format 1.
         """
         start, boot = self.start(start_ns), uuid.uuid4().hex[:12]
-        # The tag follows from the run, so that a second try at an interrupted replay completes it.
-        tag = 0 if producer == "" else zlib.crc32(f"{producer} {start.run}".encode()) or 1
+        tag = 0 if producer == "" else self._tag(f"{producer} {start.run}")
         start = replace(start, producer=f"{REPLAY}_{tag:08x}" if producer is None else producer, run_tag=tag)
         names = start.cell, start.test_id, start_ns
         shift_ns = start_ns - self.original_start_ns
@@ -79,6 +78,14 @@ class Replay:
             yield due_ns, Entry(*names, f"{boot}-{number}", dict(tables))
         end_ns = None if self.stop_after_ns is None else start_ns + self.stop_after_ns
         yield due_ns, Stop(*names, end_ns, self.recording.broken_off)
+
+    def _tag(self, name: str) -> int:
+        """From the run and its samples, so that a second try at an interrupted replay completes it, and no other."""
+        checksum = zlib.crc32(name.encode())
+        for samples in self.recording.sources.values():
+            for column in (samples.time_ns, *samples.columns.values()):
+                checksum = zlib.crc32(column.tobytes(), checksum)
+        return checksum or 1
 
 
 def frames_of(cell: str, source: str, boot: str, samples: Samples, shift_ns: int, run_tag: int = 0) -> Iterator[Timed]:

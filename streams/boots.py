@@ -3,10 +3,12 @@
 One producer's boots follow each other in time. Two that cover the same time in one source are two producers'.
 """
 
+from dynostream.arrays import SECOND_NS
 from dynostream.messages import Frame
 from streams.ledger import Boot, Run
 
 _MOST_OF_A_SOURCE = 16
+_AT_THE_START_NS = 5 * SECOND_NS
 
 
 def has_boot(run: Run, name: str) -> bool:
@@ -24,6 +26,11 @@ def note(run: Run, frame: Frame) -> bool:
         run.boots.remove(known[1])
     run.boots.append(Boot(frame.source, frame.boot, frame.first_ns, frame.sequence))
     return True
+
+
+def opens(run: Run, frame: Frame) -> bool:
+    """Whether the frame is the first of a boot that began with the run, and so is surely the run's own."""
+    return frame.sequence == 0 and frame.first_ns <= run.event.start_ns + _AT_THE_START_NS
 
 
 def may_be_anothers(run: Run, name: str, runs: list[Run]) -> bool:
@@ -56,5 +63,5 @@ def intruder(run: Run, frame: Frame) -> tuple[str, bool] | None:
         if later.first_ns <= frame.first_ns:
             if known[place].sequence and not later.sequence:
                 return frame.boot, True
-            return later.name, not known[place].sequence
+            return later.name, not known[place].sequence and (place == 0 or later.sequence > 0)
     return None

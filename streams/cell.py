@@ -59,11 +59,12 @@ class Cell:
             return
         self.flush()
         run = self._run_of(position, frame)
-        if run is not self._alone or not boots.has_boot(run.state, frame.boot):
+        is_new, kept = not boots.has_boot(run.state, frame.boot), run.state.kept
+        if is_new or run is not self._alone:
             self._usual = {}
-        is_latest = boots.note(run.state, frame)
         self._hear(run, position, stamp_ms, frame.last_ns)
         run.take_frames([frame], [(position, encoded)])
+        is_latest = run.state.kept > kept and run.is_open and self._note_boot(run, frame, is_new, position + 1)
         self._tidy()
         is_alone = run.state.shown and self.state.rival is None and self._runs_open() == [run]
         if is_alone and is_latest and not boots.may_be_anothers(run.state, frame.boot, self.state.runs):
@@ -107,7 +108,8 @@ class Cell:
         if state.shown and state.producer and state.producer == self.state.rival:
             self.state.rival = None
         self._runs.append(run)
-        self.state.last_start = position
+        if not state.tag:
+            self.state.last_start = position
         run.deliver([] if state.blind else [(position, encoded)])
         self._hear(run, position, stamp_ms, None)
         self._tidy()
@@ -192,15 +194,43 @@ class Cell:
             raise self._foreign(run)
         return run
 
+    def _note_boot(self, run: LiveRun, frame: Frame, is_new: bool, position: int) -> bool:
+        """Of a frame that the run has taken. Returns whether the boot is its source's latest."""
+        others = [other for other in self._runs if other is not run and other.state.tag == run.state.tag]
+        if is_new and boots.opens(run.state, frame):
+            for earlier in (other for other in others if other.state.dormant):
+                for boot in sorted({b.name for b in earlier.state.boots if boots.has_boot(run.state, b.name)}):
+                    self._move(boot, run, earlier, position)
+        elif is_new and run.state.boots and any(other.is_open for other in others):
+            run.state.unusable |= run.state.doubted_boot is not None
+            run.state.doubted_boot = frame.boot
+        for other in others if not is_new else ():  # This producer goes on, so it is not the one that was restarted.
+            doubted = (boot for boot in other.state.boots if boot.name == other.state.doubted_boot)
+            if any(boot.first_ns <= frame.first_ns for boot in doubted):
+                other.state.doubted_boot = None
+        return boots.note(run.state, frame)
+
     def _move(self, boot: str, wrong: LiveRun, right: LiveRun, position: int) -> None:
         if boots.has_boot(wrong.state, boot) and (found := wrong.sift_out(boot, position)):
+            if right.state.dormant:
+                self._wake(right, position)
             right.take_frames([frame for _, frame in found], [kept for kept, _ in found])
+            for _, frame in found:
+                boots.note(right.state, frame)
 
     def _drive_out(self, run: LiveRun, boot: str, is_sure: bool, position: int) -> None:
+        """A boot that counts from 0 may be that of the one other producer here, after a restart."""
+        others = [other for other in self._runs if other is not run and other.state.tag == run.state.tag]
+        others = [other for other in others if other.is_open or other.state.comes_back]
+        is_fresh = any(known.name == boot and not known.sequence for known in run.state.boots)
+        if is_fresh and any(not other.state.boots for other in others):
+            is_sure = False  # Two producers started together, and either's frames may have come first.
+        if is_sure and is_fresh and len(others) == 1:
+            self._move(boot, run, others[0], position)
+            return
+        run.state.unusable |= not is_sure
         for (at, encoded), _ in run.sift_out(boot, position):
             self._outlet.refuse(at, self._name, encoded, self._foreign(run))
-        if not is_sure:
-            run.state.unusable = f"two producers sent samples as {self._name}, and its own cannot be told."
 
     def _foreign(self, run: LiveRun) -> InputError:
         return InputError(

@@ -1,7 +1,10 @@
 """Finds a cell's runs from their journals alone, where no ledger lists them."""
 
 from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from dynostream.errors import InputError
 from streams.journal import Journal
@@ -25,13 +28,16 @@ def discovered(records: Path, journal: Journal, ledger: Ledger, cell: str) -> Ce
         if endings and not endings[-1].stop.may_go_on:
             continue
         run = new_run(start, log, shelf, position)
+        for former in (each for each in ledger.former_runs if (each.shelf, each.position) == (shelf, position)):
+            run = replace(deepcopy(former), kept=0, kept_bytes=0, warnings=[])
         run.dormant = bool(endings)
         for at, encoded in journal.read(shelf, position, past=before):
             run.kept, run.kept_bytes = run.kept + 1, run.kept_bytes + len(encoded)
             run.dormant = run.dormant and at <= endings[-1].origin.stop_offset
         run.shown = not run.dormant and not any(earlier.shown for earlier in state.runs)
-        run.had_the_cell = run.shown or run.dormant
+        run.had_the_cell = run.had_the_cell or run.shown or run.dormant
         state.runs.append(run)
-        if not run.dormant or all(later.name <= start.run for later in (records / cell).glob("[!.]*")):
+        is_last = not run.dormant or all(later.name <= start.run for later in (records / cell).glob("[!.]*"))
+        if is_last and not run.tag:
             state.last_start = position
     return state

@@ -77,8 +77,9 @@ def _answer(job: Job, records: Path) -> tuple[Output, Path]:
 
 def _seal(run: Run, stop: Stop, position: int, records: Path, journal: Journal) -> tuple[Output, Path]:
     record = Record.of(records, stop)
-    if run.unusable:
-        stop = msgspec.structs.replace(stop, broken_off=run.unusable)
+    if run.unusable or run.doubted_boot:
+        reason = f"two producers sent samples as {stop.cell}, and its own cannot be told."
+        stop = msgspec.structs.replace(stop, broken_off=reason)
     origin = Origin(run.log, run.position, position)
     while not (revision := _revision_of(record, origin)):
         try:

@@ -71,7 +71,8 @@ class Run(msgspec.Struct, omit_defaults=True):
     boots: list[Boot] = []
     foreign_boots: list[str] = []  # Their frames are in its journal, but are another producer's.
     sifted_at: int = 0  # the position at which the last of those was found
-    unusable: str | None = None
+    doubted_boot: str | None = None  # It may be that of another run's producer, after a restart.
+    unusable: bool = False  # Its own samples cannot be told from another producer's.
     warnings: list[CellWarning] = []  # about its producer
     remarks: list[str] = []
 
@@ -80,7 +81,7 @@ class CellState(msgspec.Struct, omit_defaults=True):
     """Times are Kafka's. A *rival* is a producer that sends while another has the cell."""
 
     runs: list[Run] = []
-    last_start: int = -1  # its position
+    last_start: int = -1  # the position of the last one without a tag
     heard_ms: int = 0  # from the run that has the cell
     rival: str | None = None
     rival_heard_ms: int = 0
@@ -118,6 +119,7 @@ class Ledger(msgspec.Struct, kw_only=True):
     repeats_before: int = 0  # Messages before this position have been processed before.
     cells: dict[str, CellState] = {}
     jobs: list[Job] = []
+    former_runs: list[Run] = []  # as they were before the partition went back, for what no journal tells
     made: list[tuple[int, str]] = []  # the last folders that jobs have made, each with the position that it takes
 
     @property

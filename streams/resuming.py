@@ -78,14 +78,17 @@ def kept_until(ledger: Ledger, samples: SamplesLog, number: int, span: Span) -> 
 
 def gone_back(ledger: Ledger, to_position: int, span: Span) -> Ledger:
     """The ledger that reads again from a position, or from the start of any run that is not done."""
-    runs = [run for cell in ledger.cells.values() for run in cell.runs if not run.dormant]
-    runs += [job.run for job in ledger.jobs if job.run and not job.failures]
-    offset = max(span.oldest, ledger.offset_of(min([to_position, *(run.position for run in runs)])))
+    known = [*(job.run for job in ledger.jobs if job.run), *(r for cell in ledger.cells.values() for r in cell.runs)]
+    offset = ledger.offset_of(min([to_position, *(run.position for run in known if not run.dormant)]))
+    # A run whose start Kafka has lost can only go on from its journal, and so from after the loss.
+    cut_off = (run for run in known if ledger.position_of(ledger.offset_of(run.position)) != run.position)
+    offset = max(span.oldest, offset, *(ledger.offset_of(run.position) for run in cut_off))
     position = ledger.position_of(offset)
     return Ledger(
         log=ledger.log, next_offset=offset, earlier_logs=ledger.earlier_logs, shifts=ledger.shifts,
         unknown_before=position, repeats_before=max(ledger.repeats_before, ledger.position),
         jobs=[job for job in ledger.jobs if job.position < position],
+        former_runs=[run for run in (*ledger.former_runs, *known) if run.position < position],
         made=[made for made in ledger.made if made[0] < position],
     )  # fmt: skip
 

@@ -175,6 +175,8 @@ class LiveRun:
         if found:
             self.hide(position)
         state.foreign_boots.append(boot)
+        if state.doubted_boot == boot:
+            state.doubted_boot = None
         if found:
             state.sifted_at, self._processor = position, None
             if shown:

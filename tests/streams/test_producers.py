@@ -10,8 +10,9 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from dynostream import evaluate
+from dynostream import Recording, evaluate, parse_test
 from dynostream.messages import Entry, Frame, Stop, encode
+from producers.replay import Replay
 from streams.finishing import carry_out
 from streams.journal import Journal
 from streams.ledger import Ledger, Logged
@@ -19,8 +20,10 @@ from streams.outputs import CellWarning, Windows
 from streams.partition import Hosting, Partition
 from streams.processor import CellProcessor
 from streams.records import Record
+from streams.resuming import gone_back
+from streams.samples_log import Span
 from streams.verification import verify
-from tests.lab.cases import NOX_G_PER_S, SECOND, tables
+from tests.lab.cases import NOX_G_PER_S, SECOND, STEADY, samples, tables
 from tests.lab.logs import T0, Bench, frame, start, stop, warnings_of, windows_of
 
 DRIFT = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 980}}}
@@ -103,6 +106,19 @@ def whole(seconds):
     return "no-limits", seconds
 
 
+def restarted(log, name, down_s, up_s, ppm=500):
+    """Its producer goes on with a new boot."""
+    later = only_frames(sent(name, up_s, log[-1][0], ppm, named=False))
+    return [*(pair for pair in log if pair[0] < down_s), *later, log[-1]]
+
+
+def ahead(log, seconds):
+    """By its producer's clock."""
+    fields = {True: "first_ns", False: "start_ns"}
+    names = [fields[isinstance(message, Frame)] for _, message in log]
+    return [(s, replace(m, **{n: getattr(m, n) + seconds * SECOND})) for (s, m), n in zip(log, names, strict=True)]
+
+
 ABANDONED = Stop("cell-01", "a", T0, None, "the cell sent nothing.")
 DRAINING = [held_up(sent("a", 0, 60), 20, 9000), [(8000, ABANDONED)] * 2]
 CASES = {
@@ -130,6 +146,27 @@ CASES = {
     "format 1, and the other only starts": (
         [sent("a", 0, 60, named=False), sent("b", 10.5, 10.5, named=False, ends=False)],
         {"a": whole(60)}, {"a": 60}, [],
+    ),
+    "format 1, and the other drains its spool": (
+        [sent("a", 0, 80, named=False), [(39.5, sent("b", 5, 35, named=False)[0][1])],
+         held_up(sent("b", 5, 35, 50, named=False)[1:], 0, 40)],
+        {"a": whole(80), "b": whole(3)}, {"a": 80}, ["a"],
+    ),
+    "format 1, and the other's clock is ahead": (
+        [sent("a", 0, 60, named=False), ahead(sent("b", 10.5, 40.5, 50, named=False), 120)],
+        {"a": whole(60), "b": whole(3)}, {"a": 60}, ["a"],
+    ),
+    "format 1, and the first is restarted": (
+        [restarted(sent("a", 0, 60, named=False), "a2", 20, 20), sent("b", 10.5, 50.5, 50, named=False)],
+        {"a": whole(60), "b": whole(4)}, {"a": 60}, ["a"],
+    ),
+    "format 1, and the second is restarted": (
+        [sent("a", 0, 60, named=False), restarted(sent("b", 10.5, 50.5, 50, named=False), "b2", 20.5, 20.5, 50)],
+        {"a": whole(60), "b": whole(4)}, {"a": 60}, ["a"],
+    ),
+    "format 1 is restarted beside a named producer": (
+        [held_up(restarted(sent("a", 0, 60, named=False), "a2", 20, 20), 20, 35), sent("b", 10.5, 50.5, 50)],
+        {"a": whole(60), "b": whole(4)}, {"a": 60}, ["a"],
     ),
     "a producer of each format": (
         [sent("a", 0, 60, named=False), sent("b", 10.5, 40.5, 50)], {"a": whole(60), "b": whole(3)}, {"b": 0}, ["a"],
@@ -211,6 +248,56 @@ def test_a_test_is_void_if_its_own_producer_cannot_be_told(tmp_path):
     first, second = (sent(name, at, at + 30, ppm, named=False) for name, at, ppm in (("a", 0, 500), ("b", 0.5, 0)))
     bench = Hosted(tmp_path).run([first[0], *first[3:]], only_frames(second)[1:])
     assert bench.finished[0].result.verdict == "invalid" and "cannot be told" in bench.finished[0].result.notes[0]
+
+
+@pytest.mark.parametrize("case", ["they start together", "both are restarted", "one is restarted and one dies"])
+def test_no_valid_result_comes_of_two_producers_of_format_1_that_cannot_be_told_apart(tmp_path, case):
+    a, b = sent("a", 0, 80, 50, named=False), sent("b", 10.5, 80.5, named=False)
+    logs = {
+        "they start together": (a, sent("b", 0.5, 60.5, named=False)),
+        "both are restarted": (restarted(a, "a2", 20, 25, 50), restarted(b, "b2", 20, 26.5)),
+        "one is restarted and one dies": (restarted(a, "a2", 20, 25, 50), [*b[:10], b[-1]]),
+    }[case]
+    assert Hosted(tmp_path).run(*logs).masses()["b"][0] == "invalid"
+
+
+def test_a_refused_frame_of_another_boot_is_no_clash(tmp_path):
+    wild = [(5.5, replace(frame(-7200, sequence=9), boot="wild"))]
+    bench = Hosted(tmp_path).run(sent("a", 0, 20, named=False), wild)
+    assert (bench.masses(), bench.clashes(), len(bench.dead_letters)) == ({"a": whole(20)}, [], 1)
+
+
+def test_a_replay_of_other_samples_cannot_complete_an_interrupted_one(tmp_path):
+    def replayed(ppm):
+        return [
+            m for _, m in Replay.of(parse_test(STEADY), Recording({"main": samples(range(60), nox=ppm)})).messages(T0)
+        ]
+
+    assert Bench(tmp_path / "same").feed([*replayed(500)[:30], *replayed(500)]).finished[0].result.duration_s == 60
+    other = Bench(tmp_path / "other").feed([*replayed(50)[:30], *replayed(500)])
+    assert other.finished[0].result.duration_s == 29 and "open already" in other.dead_letters[0].reason
+
+
+def going_back(bench, to_position):
+    bench.saved = msgspec.msgpack.encode(gone_back(bench.partition.ledger, to_position, Span(0, 10**6)))
+    bench.restart()
+
+
+def test_frames_that_were_driven_out_stay_out_when_the_partition_goes_back(tmp_path):
+    own, foreign = sent("a", 0, 60, named=False), only_frames(sent("b", 10.5, 40.5, 0, named=False))
+    foreign = [(10.6, replace(message, first_ns=message.first_ns - SECOND // 2)) for _, message in foreign]
+    logs = own[:-1], foreign, [(8000, ABANDONED)]
+    bench = Hosted(tmp_path).run(*logs)
+    going_back(bench, bench.partition.next_offset)
+    assert bench.run(*logs, [(9000, own[-1][1])]).masses() == {"a": whole(60)}
+
+
+def test_a_run_whose_start_kafka_has_lost_goes_on_when_the_partition_goes_back(tmp_path):
+    first, second = sent("x", 0, 10), sent("a", 20, 80)
+    bench = Hosted(tmp_path).run(first, second[:30])
+    bench.partition.ledger.cut_at(len(first))
+    going_back(bench, 0)
+    assert bench.run(first, second[30:]).masses() == {"x": whole(10), "a": whole(60)}
 
 
 def test_late_frames_of_the_boot_before_a_restart_are_no_clash(tmp_path):
