@@ -114,6 +114,7 @@ class Ledger(msgspec.Struct, kw_only=True):
     next_offset: int
     earlier_logs: list[str] = []  # whose positions this one goes on from
     shifts: list[tuple[int, int]] = []  # From each offset on, a position is so much more than its offset.
+    lost_until: int = 0  # A committed offset up to this one may be from before Kafka lost messages.
     marks: list[Mark] = []
     unknown_before: int = 0  # Runs that began before this position are known only by their journals.
     repeats_before: int = 0  # Messages before this position have been processed before.
@@ -140,6 +141,7 @@ class Ledger(msgspec.Struct, kw_only=True):
 
     def cut_at(self, offset: int) -> None:
         """Kafka has lost the messages from `offset` on, and gives their offsets to new ones."""
+        self.lost_until = max(self.lost_until, self.next_offset)
         self.shifts = [*(each for each in self.shifts if each[0] < offset), (offset, self.position - offset)]
         self.next_offset, self.marks = offset, [mark for mark in self.marks if mark.offset < offset]
 

@@ -37,7 +37,7 @@ def resumed(
         return Ledger(log=log_id, next_offset=committed, unknown_before=committed)
     else:
         ledger = Ledger(log=log_id, next_offset=span.oldest, unknown_before=span.oldest)
-    if committed > ledger.next_offset:
+    if committed > max(ledger.next_offset, ledger.lost_until):
         log.warning(
             "The records folder lacks offsets %d to %d of %s, which were processed. Rebuilding them from Kafka.",
             ledger.next_offset, committed - 1, place,
@@ -86,7 +86,7 @@ def gone_back(ledger: Ledger, to_position: int, span: Span) -> Ledger:
     position = ledger.position_of(offset)
     return Ledger(
         log=ledger.log, next_offset=offset, earlier_logs=ledger.earlier_logs, shifts=ledger.shifts,
-        unknown_before=position, repeats_before=max(ledger.repeats_before, ledger.position),
+        lost_until=ledger.lost_until, unknown_before=position, repeats_before=max(ledger.repeats_before, ledger.position),
         jobs=[job for job in ledger.jobs if job.position < position],
         former_runs=[run for run in (*ledger.former_runs, *known) if run.position < position],
         made=[made for made in ledger.made if made[0] < position],

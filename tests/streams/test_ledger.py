@@ -3,6 +3,8 @@ from itertools import pairwise
 from streams.lag import STALLED_AFTER_S, Stalls
 from streams.ledger import Ledger, Mark
 from streams.ledger_files import LedgerFiles
+from streams.resuming import resumed
+from streams.samples_log import Commit, Span
 
 
 def test_positions_go_on_when_offsets_are_used_again():
@@ -36,6 +38,15 @@ def test_a_worker_that_wakes_late_cannot_set_the_ledger_back_and_a_damaged_one_i
     (path,) = tmp_path.glob(".open/.ledgers/topic/log/0/*")
     path.write_bytes(path.read_bytes()[:-3])
     assert files.load("log", 0) is None
+
+
+def test_a_commit_from_before_a_power_cut_does_not_make_new_messages_count_as_repeats(tmp_path):
+    """The next worker finds the ledger cut, and a log that has grown past the old commit."""
+    files, ledger = LedgerFiles(tmp_path, "topic"), Ledger(log="log", next_offset=100)
+    ledger.cut_at(80)
+    files.save(ledger, 0)
+    repeats = [resumed(files, None, "log", 0, 1, Span(0, 150), Commit(at, "")).repeats_before for at in (100, 130)]
+    assert repeats == [0, 150]
 
 
 def test_a_stall_is_work_that_waits_while_none_gets_done():
