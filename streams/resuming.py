@@ -86,7 +86,8 @@ def gone_back(ledger: Ledger, to_position: int, span: Span) -> Ledger:
     position = ledger.position_of(offset)
     return Ledger(
         log=ledger.log, next_offset=offset, earlier_logs=ledger.earlier_logs, shifts=ledger.shifts,
-        lost_until=ledger.lost_until, unknown_before=position, repeats_before=max(ledger.repeats_before, ledger.position),
+        lost_until=ledger.lost_until, unknown_before=position,
+        repeats_before=max(ledger.repeats_before, ledger.position),
         jobs=[job for job in ledger.jobs if job.position < position],
         former_runs=[run for run in (*ledger.former_runs, *known) if run.position < position],
         made=[made for made in ledger.made if made[0] < position],
