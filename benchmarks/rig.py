@@ -93,8 +93,11 @@ class Rig:
     def waiting(self, stage: str = "workers") -> int:
         """The messages that the workers, or the sink, have not committed."""
         settings = self.settings
-        topic = settings.samples_topic if stage == "workers" else settings.results_topic
-        progress = self.topics.progress(f"{settings.topic_prefix}-{stage}", topic, range(settings.partitions))
+        reads = {
+            "workers": (settings.workers_group, settings.samples_topic),
+            "sink": (settings.sink_group, settings.results_topic),
+        }
+        progress = self.topics.progress(*reads[stage], range(settings.partitions))
         return sum(end - done for done, end in progress.values())
 
 

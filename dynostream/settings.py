@@ -66,6 +66,14 @@ class Settings(msgspec.Struct, frozen=True):
     def dead_letters_topic(self) -> str:
         return f"{self.topic_prefix}.dead-letters"
 
+    @property
+    def workers_group(self) -> str:
+        return f"{self.topic_prefix}-workers"
+
+    @property
+    def sink_group(self) -> str:
+        return f"{self.topic_prefix}-sink"
+
     def kafka_client(self) -> dict[str, str | int | float | bool]:
         """What every librdkafka client needs."""
         config: dict[str, str | int | float | bool] = {

@@ -103,20 +103,23 @@ class Lag:
 class PipelineHealth:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._topics = settings, Topics(settings)
-        self._stages = {"workers": (settings.samples_topic, Lag()), "sink": (settings.results_topic, Lag())}
+        self._stages = {
+            "workers": (settings.workers_group, settings.samples_topic, Lag()),
+            "sink": (settings.sink_group, settings.results_topic, Lag()),
+        }
 
     def lines(self, now_s: float) -> Iterator[str]:
         """Nothing while Kafka does not answer, which the alert takes for trouble too."""
-        prefix, time_ns = self._settings.topic_prefix, round(now_s * 1e9)
+        time_ns = round(now_s * 1e9)
         try:
-            for stage, (topic, lag) in self._stages.items():
-                progress = self._topics.progress(f"{prefix}-{stage}", topic, self._topics.partitions(topic))
+            for stage, (group, topic, lag) in self._stages.items():
+                progress = self._topics.progress(group, topic, self._topics.partitions(topic))
                 waiting = sum(max(0, end - committed) for committed, end in progress.values())
                 yield (
                     f"pipeline,stage={stage} lag_s={lag.seconds(progress, now_s)},lag_messages={waiting},"
                     f"messages={sum(end for _, end in progress.values())} {time_ns}"
                 )
-            letters = self._topics.progress(f"{prefix}-sink", self._settings.dead_letters_topic, [0])
+            letters = self._topics.progress(self._settings.sink_group, self._settings.dead_letters_topic, [0])
             yield f"pipeline,stage=dead-letters messages={sum(end for _, end in letters.values())} {time_ns}"
         except ServiceError as error:
             log.warning("The lag is not known: %s", error)

@@ -14,7 +14,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from dynostream import vitals
 from dynostream.errors import InputError
@@ -41,6 +41,13 @@ log = logging.getLogger(__name__)
 
 def _give_up(error: OSError) -> None:
     raise error
+
+
+class _Refused(NamedTuple):
+    key: bytes
+    encoded: bytes
+    error: InputError
+    hint: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Partition:
         self._spent: list[Run] = []
         self._repeating = False  # The live figures of these messages have been published before.
         self._startless: set[bytes] = set()
-        self._refused: dict[int, tuple[bytes, bytes, InputError]] = {}
+        self._refused: dict[int, _Refused] = {}
         if hosting and self.ledger.unknown_before:
             for name in filter(self._is_here, self.on_disk(partial(self.journal.cells, log_id))):
                 self._cell(name)
@@ -174,7 +181,8 @@ class Partition:
             self._publisher.send(self._settings.results_topic, output.cell, encoded)
 
     def refuse(self, position: int, cell: str, encoded: bytes, error: InputError) -> None:
-        self._refused[position] = cell.encode(), encoded, error
+        hint = "" if self._is_here(cell) else f" {self._misplaced(cell)}"
+        self._refused[position] = _Refused(cell.encode(), encoded, error, hint)
 
     def end(self, position: int, run: Run, stop: Stop) -> None:
         self.jobs.waiting.append(Job(position, stop.cell, stop.run, self.ledger.log, deepcopy(run), stop))
@@ -196,6 +204,10 @@ class Partition:
                 name = message.cell
                 if key != name.encode():
                     raise InputError(f"a message of {name} must have the cell's name as its Kafka key.")
+            except InputError as error:
+                self._refused[position] = _Refused(key, encoded, error)
+                continue
+            try:
                 if name not in heard:
                     heard[name] = self._cell(name)
                 if isinstance(message, Frame):
@@ -203,7 +215,7 @@ class Partition:
                 else:
                     self._take_event(heard[name], position, message, logged)
             except InputError as error:
-                self._refused[position] = key, encoded, error
+                self.refuse(position, name, encoded, error)
         for name, cell in sorted(heard.items()):
             cell.flush()
             if name not in ledger.cells:  # It has never had a run.
@@ -302,7 +314,7 @@ class Partition:
             f"{self._number}. Have their producer partition by murmur2: in librdkafka, partitioner=murmur2_random."
         )
 
-    def _dead_letter(self, position: int, key: bytes, encoded: bytes, error: InputError) -> None:
+    def _dead_letter(self, position: int, key: bytes, encoded: bytes, error: InputError, hint: str) -> None:
         if isinstance(error, NoRun) and position < self.ledger.repeats_before:
             if key not in self._startless:
                 log.warning(
@@ -310,9 +322,7 @@ class Partition:
                 )
             self._startless.add(key)
             return
-        topic, offset, reason = self._settings.samples_topic, self.ledger.offset_of(position), str(error)
-        if key.isascii() and key.decode() in reason and not self._is_here(key.decode()):
-            reason += f" {self._misplaced(key.decode())}"
+        topic, offset, reason = self._settings.samples_topic, self.ledger.offset_of(position), f"{error}{hint}"
         vitals.count("dead_letters_total")
         letter = DeadLetter.of(topic, self._number, offset, key, reason, encoded)
         log.warning("Dead letter from %s, partition %d, offset %d: %r", topic, self._number, offset, reason)

@@ -12,24 +12,17 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    Consumer,
-    KafkaError,
-    KafkaException,
-    Message,
-    TopicCollection,
-    TopicPartition,
-)
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from dynostream import vitals
+from dynostream.errors import ServiceError
 from dynostream.settings import Settings
 from streams.bookmarks import Bookmark, fingerprint
 from streams.consumer import naming_kafka, new_consumer
+from streams.offsets import PATIENCE_S
 from streams.topics import Topics
 
-_ASK_EVERY_S, _PATIENCE_S, _TIMEOUT_S = 2, 3, 10
+_ASK_EVERY_S, _TIMEOUT_S = 2, 10
 _COMMIT_EVERY_S = 1
 _DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
@@ -41,10 +34,9 @@ class Reader:
 
     def __init__(self, settings: Settings, group: str) -> None:
         self._settings, self._topic, self._group = settings, settings.results_topic, group
-        # Unlike a consumer, `Topics` learns why a connection fails.
-        Topics(settings).partitions(self._topic)
-        self._admin = AdminClient(settings.kafka_client() | {"log_level": 0})
-        self._topic_id, self._numbers = self._described(_TIMEOUT_S)
+        self._topics = Topics(settings)
+        self._topics.partitions(self._topic)  # Unlike a consumer, this says why a connection fails.
+        self._topic_id, self._numbers = self._topics.described(self._topic)
         self._consumer = self._new_consumer()
         self._asked = self._committed = time.monotonic()
         self._in_group = self._disconnected = self._must_reopen = False
@@ -240,29 +232,22 @@ class Reader:
             return
         place, trouble = f"Kafka at {self._settings.brokers}", None
         try:
-            error = self._consumer.list_topics(self._topic, _PATIENCE_S).topics[self._topic].error
+            error = self._consumer.list_topics(self._topic, PATIENCE_S).topics[self._topic].error
             if error and error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 trouble = f"{place} has no topic {self._topic}. Run `dynostream provision`."
             elif error:
                 trouble = f"{place}: {self._topic}: {error.str()}"
             else:
-                topic_id, self._numbers = self._described(_PATIENCE_S)
+                topic_id, self._numbers = self._topics.described(self._topic, PATIENCE_S)
                 if topic_id != self._topic_id:
                     log.warning("%s was deleted and made again. Reading it from its beginning.", self._topic)
                     self._topic_id, self._must_reopen = topic_id, True
                     self._read, self._done = {}, {}
-        except KafkaException:
+        except (KafkaException, ServiceError):
             trouble = f"{place} does not answer."
         self._unreachable, self._asked = trouble, time.monotonic()
         if vitals.report("results", self.trouble):
             log.warning("%s", self.trouble or "Kafka answers again.")
-
-    def _described(self, timeout_s: float) -> tuple[str, list[int]]:
-        """The topic's id, which changes when it is made again, and its partitions."""
-        self._admin.poll(0)  # or its reports of errors pile up
-        asked = self._admin.describe_topics(TopicCollection([self._topic]), request_timeout=timeout_s)
-        found = asked[self._topic].result()
-        return str(found.topic_id), [partition.id for partition in found.partitions]
 
     def _reopen(self) -> None:
         known, fresh = self._read, Bookmark(self._topic_id, OFFSET_BEGINNING)

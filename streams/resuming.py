@@ -6,8 +6,9 @@ import zlib
 from streams.folder_notes import is_a_folder_note
 from streams.ledger import Ledger, Mark
 from streams.ledger_files import LedgerFiles
+from streams.offsets import Commit, Span
 from streams.partitioning import partition_of
-from streams.samples_log import Commit, SamplesLog, Span
+from streams.samples_log import SamplesLog
 
 log = logging.getLogger(__name__)
 

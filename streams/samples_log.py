@@ -4,39 +4,16 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    OFFSET_END,
-    TIMESTAMP_LOG_APPEND_TIME,
-    Consumer,
-    KafkaError,
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Consumer, KafkaError, KafkaException, TopicPartition
 
 from dynostream.errors import ServiceError
 from dynostream.kafka_errors import explained
 from dynostream.settings import Settings
 from streams.ledger import Logged
+from streams.offsets import PATIENCE_S, Commit, Span, commits_of, spans_of
 
-_PATIENCE_S = 3
 _MOST_BYTES = 4_000_000
-
-
-class Span(NamedTuple):
-    """A partition's oldest offset, and the one that its next message will get."""
-
-    oldest: int
-    end: int
-
-
-class Commit(NamedTuple):
-    """The workers' committed offset, or 0, and what was committed with it."""
-
-    offset: int
-    note: str
 
 
 def sent_ms(headers: Iterable[tuple[str, bytes | str | None]]) -> int:
@@ -51,8 +28,7 @@ class SamplesLog:
     """Its methods raise ServiceError while Kafka does not answer. It joins no group and commits nothing."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._topic = settings, settings.samples_topic
-        self._group = f"{settings.topic_prefix}-workers"
+        self._settings, self._topic, self._group = settings, settings.samples_topic, settings.workers_group
         self._consumer: Consumer | None = None
         self.stamps_are_kafkas = False  # as of the last message read
 
@@ -63,17 +39,13 @@ class SamplesLog:
 
     def spans(self, numbers: Sequence[int]) -> dict[int, Span]:
         with self._asking() as consumer:
-            consumer.list_topics(self._topic, _PATIENCE_S)  # It subscribes to nothing, so is not told of new leaders.
-            oldest, ends = (
-                _by_partition(consumer.offsets_for_times(self._places(numbers, end), _PATIENCE_S))
-                for end in (OFFSET_BEGINNING, OFFSET_END)
-            )
-        return {number: Span(oldest[number].offset, ends[number].offset) for number in numbers}
+            consumer.list_topics(self._topic, PATIENCE_S)  # It subscribes to nothing, so is not told of new leaders.
+            return spans_of(consumer, self._topic, numbers)
 
     def commits(self, numbers: Sequence[int]) -> dict[int, Commit]:
+        """The workers'."""
         with self._asking() as consumer:
-            found = _by_partition(consumer.committed(self._places(numbers, OFFSET_END), _PATIENCE_S))
-        return {number: Commit(max(0, at.offset), at.metadata or "") for number, at in found.items()}
+            return commits_of(consumer, self._topic, numbers)
 
     def read(self, number: int, first: int, past: int) -> tuple[list[Logged], int]:
         """Messages from offset `first` on, as many as make a batch, and the offset up to which that is all.
@@ -82,10 +54,10 @@ class SamplesLog:
         """
         batch: list[Logged] = []
         with self._asking() as consumer:
-            consumer.assign(self._places([number], first))
+            consumer.assign([TopicPartition(self._topic, number, first)])
             size, heard = 0, time.monotonic()
             while first < past and size < _MOST_BYTES:
-                if time.monotonic() > heard + _PATIENCE_S:
+                if time.monotonic() > heard + PATIENCE_S:
                     raise ServiceError(f"Kafka at {self._settings.brokers} gives nothing from {self._topic}.")
                 for message in [arrived, *consumer.consume(2000, 0)] if (arrived := consumer.poll(0.1)) else ():
                     offset, error, heard = message.offset() or 0, message.error(), time.monotonic()
@@ -102,9 +74,6 @@ class SamplesLog:
                     first, size = offset + 1, size + 100 + len(value)
             consumer.unassign()
         return batch, first
-
-    def _places(self, numbers: Sequence[int], offset: int) -> list[TopicPartition]:
-        return [TopicPartition(self._topic, number, offset) for number in numbers]
 
     @contextmanager
     def _asking(self) -> Iterator[Consumer]:
@@ -133,9 +102,3 @@ class SamplesLog:
         except ServiceError:
             self.close()
             raise
-
-
-def _by_partition(places: list[TopicPartition]) -> dict[int, TopicPartition]:
-    for error in filter(None, (place.error for place in places)):
-        raise KafkaException(error)
-    return {place.partition: place for place in places}

@@ -21,10 +21,11 @@ from streams.finisher import Finisher
 from streams.folder_notes import FolderNotes
 from streams.ledger import Ledger, Logged
 from streams.ledger_files import LedgerFiles
+from streams.offsets import Span
 from streams.partition import Hosting, Partition
 from streams.resuming import gone_back, is_intact, resumed
 from streams.run import JournalLost
-from streams.samples_log import SamplesLog, Span
+from streams.samples_log import SamplesLog
 from streams.topics import Topics
 
 T = TypeVar("T")

@@ -113,12 +113,11 @@ def _place(message: Message) -> tuple[str, int, int]:
 
 def run_sink(settings: Settings, publisher: Publisher, stop: Event) -> None:
     sink = _Sink(settings, publisher, stop)
-    group = f"{settings.topic_prefix}-sink"
-    lag = LagWatch(settings, group, settings.results_topic)
+    lag = LagWatch(settings, settings.sink_group, settings.results_topic)
     for figure in ("messages_total", "dead_letters_total"):
         vitals.count(figure, 0)
 
-    with reading_results(settings, group) as reader, lag:
+    with reading_results(settings, settings.sink_group) as reader, lag:
         reader.join()
         log.info("Writing %s to %s.", settings.results_topic, settings.influx_url)
         assignments = reader.assignments

@@ -2,19 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any
 
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    OFFSET_END,
-    OFFSET_INVALID,
-    Consumer,
-    KafkaError,
-    KafkaException,
-    TopicCollection,
-    TopicPartition,
-)
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
     AlterConfigOpType,
@@ -28,9 +18,9 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 from dynostream import kafka_errors
 from dynostream.errors import ServiceError
 from dynostream.settings import Settings
+from streams.offsets import PATIENCE_S, commits_of, spans_of
 
 _TIMEOUT_S = 10
-_PATIENCE_S = 3  # for questions that are asked again
 _STAMPS, _BY_KAFKA = "message.timestamp.type", "LogAppendTime"
 _LARGEST_SENT_BYTES = 1_000_000  # librdkafka's limit
 
@@ -130,12 +120,15 @@ class Topics:
             )
 
     def samples_id(self) -> str:
-        """An id that changes when the samples topic is deleted and made again."""
-        name = self._settings.samples_topic
-        with self._asking(name):
-            found = self._admin.describe_topics(TopicCollection([name]), request_timeout=_TIMEOUT_S)[name].result()
+        return self.described(self._settings.samples_topic)[0]
+
+    def described(self, topic: str, timeout_s: float = _TIMEOUT_S) -> tuple[str, list[int]]:
+        """An id that changes when the topic is deleted and made again, and its partitions."""
+        self._admin.poll(0)  # or its reports of errors pile up
+        with self._asking(topic):
+            found = self._admin.describe_topics(TopicCollection([topic]), request_timeout=timeout_s)[topic].result()
         halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
-        return "".join(f"{half % 2**64:016x}" for half in halves)
+        return "".join(f"{half % 2**64:016x}" for half in halves), [partition.id for partition in found.partitions]
 
     def partitions(self, topic: str) -> list[int]:
         with self._asking(topic):
@@ -144,57 +137,36 @@ class Topics:
     def check(self) -> None:
         """Raises unless Kafka answers."""
         with self._asking(self._settings.samples_topic):
-            self._admin.list_topics(self._settings.samples_topic, timeout=_PATIENCE_S)
+            self._admin.list_topics(self._settings.samples_topic, timeout=PATIENCE_S)
 
     def progress(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, int]]:
         """For each partition, the offset at which the group would go on, and the end."""
-        found = self._offsets(group, topic, partitions) if partitions else {}
-        return {number: (max(committed, oldest), end) for number, (committed, oldest, end) in found.items()}
-
-    def _offsets(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, ...]]:
-        """Each partition's committed, oldest and end offset.
-
-        A consumer asks, without joining the group: the admin client's calls can crash the process when brokers die.
-        """
+        if not partitions:
+            return {}
         with self._asking(topic, group=group):
             # It is kept only while it answers: one that has failed may go by the leaders of a deleted topic.
             kept = self._onlookers.pop(group, None)
             onlooker = self._onlooker(group) if kept is None else kept
             onlooker.poll(0)  # or its reports of errors pile up
             # It subscribes to nothing, so would never learn of a new leader.
-            _partitions_in(onlooker.list_topics(topic, _PATIENCE_S), topic)
+            _partitions_in(onlooker.list_topics(topic, PATIENCE_S), topic)
             try:
-                answers = _ask_offsets(onlooker, topic, partitions)
+                found = _progress(onlooker, topic, partitions)
             except KafkaException:
                 if kept is None:
                     raise
                 onlooker = self._onlooker(group)
-                answers = _ask_offsets(onlooker, topic, partitions)
+                found = _progress(onlooker, topic, partitions)
             self._onlookers[group] = onlooker
-        offsets = [{place.partition: place.offset for place in answer} for answer in answers]
-        return {number: tuple(each[number] for each in offsets) for number in partitions}
+        return found
 
     def _onlooker(self, group: str) -> Consumer:
         return Consumer(self._config | {"group.id": group, "enable.auto.commit": False})
 
 
-def _ask_offsets(onlooker: Consumer, topic: str, partitions: Sequence[int]) -> list[list[TopicPartition]]:
-    def places(offset: int) -> list[TopicPartition]:
-        return [TopicPartition(topic, number, offset) for number in partitions]
-
-    try:
-        answers = [onlooker.committed(places(OFFSET_INVALID), _PATIENCE_S)]
-    except KafkaException:
-        # The question about a denied group times out, and the reason comes apart from it.
-        while (report := onlooker.poll(0)) is not None:
-            if (error := report.error()) and error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
-                raise KafkaException(error) from None
-        raise
-    answers += [onlooker.offsets_for_times(places(end), _PATIENCE_S) for end in (OFFSET_BEGINNING, OFFSET_END)]
-    for place in chain(*answers):
-        if place.error:
-            raise KafkaException(place.error)
-    return answers
+def _progress(onlooker: Consumer, topic: str, partitions: Sequence[int]) -> dict[int, tuple[int, int]]:
+    commits, spans = commits_of(onlooker, topic, partitions), spans_of(onlooker, topic, partitions)
+    return {number: (max(commits[number].offset, oldest), end) for number, (oldest, end) in spans.items()}
 
 
 def _partitions_in(cluster: ClusterMetadata, topic: str) -> list[int]:

@@ -89,7 +89,7 @@ class _Worker:
         self._committed_at = self._swept = self._compared = time.monotonic()
         self._looked: tuple[object, dict[int, tuple[int, int]]] = None, {}
         self._app = faust.App(
-            f"{settings.topic_prefix}-workers",
+            settings.workers_group,
             broker=[f"kafka://{address.strip()}" for address in settings.brokers.split(",")],
             ConsumerScheduler=_WholeFetches,
             broker_credentials=_credentials(settings),
@@ -302,7 +302,7 @@ def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
         vitals.count(figure, 0)
     gc.freeze()
     gc.set_threshold(50_000)  # A batch is many objects and no cycles.
-    lag = LagWatch(settings, f"{settings.topic_prefix}-workers", settings.samples_topic)
+    lag = LagWatch(settings, settings.workers_group, settings.samples_topic)
     with closing(Finisher(Path(settings.records))) as finisher:
         share: Share | None = new_share()  # What is wrong at the start ends the worker. Later it is waited out.
         with lag:
@@ -318,7 +318,7 @@ def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:
                 reason, share = asyncio.run(stay(share)), None
                 lag.partitions, lag.reached = None, {}
                 if isinstance(reason, GroupAuthorizationFailedError):
-                    raise ServiceError(denial(settings, "Read", f"group {settings.topic_prefix}-workers"))
+                    raise ServiceError(denial(settings, "Read", f"group {settings.workers_group}"))
                 if isinstance(reason, TopicAuthorizationFailedError):
                     raise ServiceError(denial(settings, "Read", f"topic {settings.samples_topic}"))
                 if reason:

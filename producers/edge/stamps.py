@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Consumer, KafkaException, Message, TopicPartition
 
+from dynostream.clock_errors import beside_kafkas
 from dynostream.settings import Settings
 
 _UNSTAMPED = -1
 _LARGEST_ERROR_S = 60
 _TRY_CLOCK_AFTER_S = 600
-_UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
 
 log = logging.getLogger(__name__)
 
@@ -78,15 +78,13 @@ class Stamps:
         self._partition = self._refused_at = None
         self.close()
         ahead_s, behind_s = (sent_ms - stamp_ms) / 1000, (stamp_ms - system_ms()) / 1000
-        off_s, way = max((ahead_s, "ahead of"), (behind_s, "behind"))
-        if off_s <= _LARGEST_ERROR_S:
+        if max(ahead_s, behind_s) <= _LARGEST_ERROR_S:
             self._find(None, None)
             return
-        unit, unit_s = next((unit, size) for unit, size in _UNITS if off_s >= 1.5 * size)
+        finding, off_s = ("ahead", ahead_s) if ahead_s > behind_s else ("behind", -behind_s)
         self._find(
-            way,
-            f"This computer's clock is {off_s / unit_s:.1f} {unit} {way} Kafka's, and tests are dated by it. "
-            "Set the clock that is wrong.",
+            finding,
+            f"This computer's clock is {beside_kafkas(off_s)}, and tests are dated by it. Set the clock that is wrong.",
         )
 
     def close(self) -> None:

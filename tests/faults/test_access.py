@@ -253,7 +253,7 @@ def test_senders_without_write_say_so_and_lose_nothing_and_the_listed_rights_are
 def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_only_describe(guarded, tmp_path):
     with closing(free_stack(guarded, tmp_path)) as stack:
         settings = msgspec.structs.replace(stack.settings, kafka_user="reader")
-        topics, samples, group = Topics(settings), settings.samples_topic, f"{settings.topic_prefix}-workers"
+        topics, samples, group = Topics(settings), settings.samples_topic, settings.workers_group
         for question in (
             topics.samples_id,
             lambda: topics.partitions(samples),

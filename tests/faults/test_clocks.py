@@ -88,7 +88,7 @@ def test_the_test_of_a_cell_with_a_wrong_clock_arrives_and_the_clock_is_named(se
         assert "this computer's clock" in said and "`dynostream provision`" in said
 
         list(Topics(stack.settings).provision())
-        for name, words in {"behind": "365.0 days behind Kafka's", "ahead": "2.0 h ahead of Kafka's"}.items():
+        for name, words in {"behind": "365 days behind Kafka's", "ahead": "2 h ahead of Kafka's"}.items():
             stack.until(lambda name=name, words=words: words in request(stack, name, "status"), 20)
         stack.until(lambda: "clock" not in request(stack, "right", "status"), 20)
         for name in SHIFTS_S:

@@ -32,7 +32,7 @@ def transactions(stack, *parts):
 def commit(stack, offsets):
     """For the workers, once none is left in their group."""
     places = [TopicPartition(stack.settings.samples_topic, *place) for place in offsets.items()]
-    group = ConsumerGroupTopicPartitions(f"{stack.settings.topic_prefix}-workers", places)
+    group = ConsumerGroupTopicPartitions(stack.settings.workers_group, places)
     stack.until(lambda: not any(f.exception() for f in stack.admin.alter_consumer_group_offsets([group]).values()))
 
 

@@ -103,7 +103,7 @@ class Stack:
         settings = self.settings
         with suppress(ServiceError):
             partitions = self._topics.partitions(settings.samples_topic)
-            progress = self._topics.progress(f"{settings.topic_prefix}-workers", settings.samples_topic, partitions)
+            progress = self._topics.progress(settings.workers_group, settings.samples_topic, partitions)
             return sum(committed for committed, _ in progress.values())
         return 0
 
@@ -113,7 +113,7 @@ class Stack:
         with suppress(ServiceError):
             topics = Topics(settings)  # A new one, in case the topic is.
             partitions = topics.partitions(settings.samples_topic)
-            progress = topics.progress(f"{settings.topic_prefix}-workers", settings.samples_topic, partitions)
+            progress = topics.progress(settings.workers_group, settings.samples_topic, partitions)
             return all(committed == end for committed, end in progress.values())
         return False
 

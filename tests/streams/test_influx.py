@@ -12,11 +12,13 @@ import urllib3
 from influxdb_client import BucketRetentionRules, Permission, PermissionResource
 from msgspec.structs import replace
 
+from controlroom.refill import outputs_of
 from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.messages import Checked, Entry
 from streams.influx import Bucket
 from streams.outputs import CellWarning, Finished
+from streams.records import Record
 from tests.lab.cases import ROOT, SECOND, constant, tables
 from tests.lab.collisions import Steady
 from tests.lab.grafana import TOKEN, FakeGrafana
@@ -197,6 +199,14 @@ def test_refill_gives_the_windows_the_modes_that_were_marked(stack):
     modes = [row["mode"] for row in stack.query('SELECT "second", "mode" FROM "window"')]
     assert modes == [None] * 2 + [1] * 4 + [2] * 3 + [1] * 3
     assert [row["mode"] for row in stack.query('SELECT "mode" FROM "window"')] == live.field("mode")[2:]
+
+
+def test_outputs_of_gives_a_records_windows_and_then_its_result(tmp_path):
+    begun = start(tables())
+    Bench(tmp_path).feed([begun, *map(frame, range(12)), stop(begun)])
+    *windows, result = outputs_of(Record.of(tmp_path, begun))
+    assert [each.first_second + row for each in windows for row in range(len(each.rows))] == list(range(12))
+    assert (type(result), result.revision) == (Finished, 1)
 
 
 def test_text_of_any_length_is_stored_cut_and_a_wild_time_is_set_aside(stack):
