@@ -23,6 +23,7 @@ _ASKED_AHEAD_S = 600  # so a running test costs one query in ten minutes
 _LATEST_NS = 2**63 - 2
 
 Holder = tuple[int, bool]  # a lane in which a place is taken, and whether by the test that is being placed
+Series = tuple[int, tuple[tuple[str, str], ...]]  # of `emission`: a lane, and the other tags as they are stored
 
 
 def _lane_among(holders: Iterable[Holder], lowest: int = 0) -> int:
@@ -64,13 +65,15 @@ class Lanes:
     def __init__(self, bucket: Bucket, from_records: bool = False) -> None:
         self._bucket, self._from_records = bucket, from_records
         self._stretches: dict[str, _Stretch] = {}
+        # By cell: its last run with a result, and that run's first revision in each series. It may not be stored yet.
+        self._emitted: dict[str, tuple[str, dict[Series, int]]] = {}
 
     def lines(self, output: Output) -> list[str]:
         if isinstance(output, Windows):
             stretch = self._stretch_for(output)
             return list(points.window_lines(output, stretch.lanes, stretch.doubtful))
         if isinstance(output, Finished):
-            return list(points.lines(output, self._of_result(output)))
+            return self._result_lines(output)
         if isinstance(output, CellWarning):
             return list(points.lines(output, self._of_warning(output)))
         return list(points.lines(output))
@@ -108,7 +111,7 @@ class Lanes:
             lane = _lane_among((holder for holder in held if holder[0] >= lane), lane)
         return {"warning": lane}
 
-    def _of_result(self, finished: Finished) -> points.Placement:
+    def _result_lines(self, finished: Finished) -> list[str]:
         """`outcome` and `emission` take up the whole second of the start, for the test's revisions."""
         second_ns, run = finished.start_ns // SECOND_NS * SECOND_NS, finished.run
         results, outcomes, emissions = self._bucket.tables(
@@ -135,10 +138,32 @@ class Lanes:
             if (time_ns, tags.get("revision")) == (finished.start_ns, str(finished.revision))
         )
         lanes: dict[int | str, int] = {"outcome": lane, "result": _lane_among(same_place, lane)}
+        by_series: defaultdict[Series, list[Row]] = defaultdict(list)
+        for row in emissions:
+            by_series[_series(_lane(row[0]), row[0])].append(row)
+        own = {
+            series: rows[0][1][0] - second_ns for series, rows in by_series.items() if dict(holders(rows))[series[0]]
+        }
+        written = set()
         for name in test.emissions:
-            series = points.emission_tags(test, name)
-            lanes[f"emission {name}"] = _lane_among(holders(row for row in emissions if _is_of(series, row[0])), lane)
-        return lanes
+            tags = points.emission_tags(test, name)
+            its_lane = _lane_among(holders(row for row in emissions if _is_of(tags, row[0])), lane)
+            lanes[f"emission {name}"] = its_lane
+            written.add(_series(its_lane, tags))
+        return [*points.lines(finished, lanes), *self._withdrawals(test, own, written)]
+
+    def _withdrawals(self, test: Summary, stored: dict[Series, int], written: set[Series]) -> list[str]:
+        """`stored` has the test's first revision in each series."""
+        run, known = self._emitted.get(test.cell, ("", {}))
+        firsts = dict.fromkeys(written, test.revision) | (known if run == test.run else {}) | stored
+        self._emitted[test.cell] = test.run, firsts
+        lacking = sorted(series for series, first in firsts.items() if first < test.revision and series not in written)
+        return [points.withdrawal_line(test, dict(tags), lane) for lane, tags in lacking]
+
+
+def _series(lane: int, tags: Mapping[str, str]) -> Series:
+    texts = ((name, points.tag_text(text)) for name, text in tags.items() if name != points.LANE)
+    return lane, tuple(sorted((name, text) for name, text in texts if text))
 
 
 def _is_of(series: dict[str, str], tags: dict[str, str]) -> bool:

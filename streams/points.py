@@ -125,12 +125,22 @@ def _result_line(finished: Finished, lane: int) -> str:
     return _line("result", tags, fields, finished.start_ns, lane)
 
 
+def withdrawal_line(test: Summary, tags: Mapping[str, str], lane: int) -> str:
+    """Marks as void the `emission` of an earlier revision that this one lacks. Else it would stay the latest."""
+    fields: dict[str, str | float | None] = {"test_id": test.test_id, "void": True, "run": test.run if lane else None}
+    return _line("emission", tags, fields, _revision_ns(test), lane)
+
+
+def _revision_ns(test: Summary) -> int:
+    return test.start_ns // SECOND_NS * SECOND_NS + test.revision
+
+
 def _summary_lines(test: Summary, lanes: Placement) -> Iterator[str]:
     """A test's revisions share a second, in their order, so `last()` by the second gives the one that counts.
 
     In a lane the points name their run, by which they are found again.
     """
-    time_ns, void = test.start_ns // SECOND_NS * SECOND_NS + test.revision, test.verdict == "invalid"
+    time_ns, void = _revision_ns(test), test.verdict == "invalid"
     procedure, lane = _procedure(test), lanes.get("outcome", 0)
     fields: dict[str, str | float | None] = {
         "test_id": test.test_id, "engine": test.engine, "procedure": procedure, "revision": test.revision,

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from controlroom.grafana.alerts import rules
@@ -119,6 +120,28 @@ def test_a_repeat_completes_a_released_bucket_and_doubles_nothing(stack):
     assert_whole(stack, PAIRS)
     assert stack.query('SELECT count(second) FROM "window"')[0]["count"] == sum(t.seconds + t.blind_s for t in PAIRS)
     assert panel(stack, "fleet", "Warnings standing")[0]["sum"] == 0
+
+
+@pytest.mark.parametrize("together", [True, False], ids=["in one batch", "by two sinks"])
+def test_an_emission_that_a_later_revision_lacks_is_no_longer_counted_as_valid(stack, together):
+    tests = [Steady(cell, f"t{n}", 0, 2, 100 * n) for cell in ("refused", "renamed") for n in (1, 2, 3)]
+    first, topic = Bench(stack.settings.records).feed(log_of(tests)).finished, stack.settings.results_topic
+    change = {"refused": {"result": None, "refusal": "no samples"}, "renamed": {"engine": "other"}}
+    revised = {each: replace(first[each], revision=2, **change[first[each].cell]) for each in (0, 2, 3, 5)}
+    in_order = [output for n, each in enumerate(first) for output in (each, revised.get(n)) if output]
+    for outputs in [in_order] if together else [first, list(revised.values())]:
+        stack.publish(outputs, topic)
+        with sinking(stack.settings):
+            all_committed(stack)
+    valid = panel(stack, "results", "$pollutant in valid tests", cell=["refused", "renamed"])
+    listed = sorted((row["cell"], row["test_id"]) for row in valid)
+    assert listed == [("refused", "t2"), ("renamed", "t1"), ("renamed", "t2"), ("renamed", "t3")]
+
+    before = stored(stack)
+    stack.publish(reversed(in_order), topic)
+    with sinking(stack.settings):
+        all_committed(stack)
+    assert stored(stack) == before
 
 
 def test_the_control_chart_has_the_tests_of_every_lane_in_their_order(stack):
