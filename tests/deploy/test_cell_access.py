@@ -142,7 +142,9 @@ def test_a_cells_password_can_neither_read_nor_forge_results_nor_change_topics(l
     producer.flush(60)
     with results_consumer(cell, "reader") as consumer:
         consumer.assign([TopicPartition(cell.samples_topic, 0, 0)])
-        errors.append(consumer.poll(60).error())
+        # The group is denied as well, and either refusal may come first.
+        reports = (consumer.poll(60).error() for _ in range(100))
+        errors.append(next(e for e in reports if not e or e.code() != KafkaError.GROUP_AUTHORIZATION_FAILED))
     for asked in (admin.delete_topics([cell.samples_topic]), admin.create_topics([NewTopic("another", 1, 1)])):
         (answer,) = asked.values()
         with pytest.raises(KafkaException) as refusal:
