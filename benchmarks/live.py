@@ -81,7 +81,8 @@ def capacity(services: Services) -> Iterator[Row]:
             per_cell_mb = (worker.memory_info().rss - idle_bytes) / CELLS / 1e6
         ended = len(list(rig.folder.glob("records/cell-*/*/result.json")))
     first_s, last_s = fmean(lags_s[: len(lags_s) // 5]), fmean(lags_s[-len(lags_s) // 5 :])
-    beside = f"uncommitted: {first_s:.1f} s in the first minute, {last_s:.1f} s in the last; {ended} tests ended"
+    beside = f"uncommitted: {first_s:.1f} s in the first minute, {last_s:.1f} s in the last"
+    beside += f", at most {max(lags_s):.1f} s; {ended} tests ended"
     steady = last_s < first_s + 1 and max(lags_s) < 15
     yield Row("Cells held live for 5 minutes", f"{CELLS:,} on {share:.0%} of a core", beside, "1,000", steady)
     yield Row("The sink meanwhile", f"{sinks:.0%} of a core", f"{sink_behind:,} messages uncommitted at the end")

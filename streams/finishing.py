@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 
 import msgspec
 
@@ -16,9 +15,7 @@ from streams.ledger import Job, Run
 from streams.outputs import Output, encode_to_fit
 from streams.records import RECORD_FORMAT, Events, Origin, Record
 from streams.run import JournalLost
-from streams.sample_files import SampleWriter
-
-_SCRATCH_IN_MEMORY = 32_000_000
+from streams.sample_files import SampleWriter, scratch_in
 
 
 class Outcome(msgspec.Struct, frozen=True):
@@ -100,8 +97,7 @@ def _revision_of(record: Record, origin: Origin) -> int | None:
 
 def _write(record: Record, run: Run, stop: Stop, origin: Origin, records: Path, journal: Journal) -> None:
     make_folder(record.folder.parent)
-    # Beside the records, since the system's folder for such files may be in memory.
-    with SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(record.folder.parent)) as scratch:
+    with scratch_in(record.folder.parent) as scratch:
         sources = {name: SampleWriter(scratch) for name in run.periods_ns}
         start, entries, count = None, [], 0
         for _, encoded in journal.read(run.shelf, run.position, past=origin.stop_offset + 1):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Container, Iterator
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ from streams.frames import blocks
 
 _WAITING_BYTES = 250_000
 _VALUES_IN_A_GROUP = 4_000_000
+_SCRATCH_IN_MEMORY, _SYNC_EVERY = 32_000_000, 4_000_000  # bytes
+
+
+def scratch_in(folder: Path) -> IO[bytes]:
+    """Not in the system's folder for such files, which may be in memory."""
+    return SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(folder))
 
 
 class _Stored(NamedTuple):
@@ -51,14 +58,18 @@ class SampleWriter:
             with pq.ParquetWriter(file, schema, compression="zstd", use_dictionary=False, column_encoding=times) as out:
                 for time_ns, readings in self._groups(names):
                     out.write_table(pa.Table.from_arrays([*map(_arrow, (time_ns, *readings))], schema=schema))
-                    sync_file(file)  # A little at a time: the journals of live cells wait for the same disk.
+                    sync_file(file)  # a little at a time, like the scratch file
             sync_file(file)
 
     def _store(self) -> None:
         for channels, time_ns, readings in blocks(self._waiting):
-            self._stored.append(_Stored(channels, self._scratch.seek(0, os.SEEK_END), len(time_ns)))
+            place = self._scratch.seek(0, os.SEEK_END)
+            self._stored.append(_Stored(channels, place, len(time_ns)))
             self._times.append(time_ns)
-            self._scratch.write(readings.tobytes())
+            end = place + self._scratch.write(readings.tobytes())
+            # Left to itself the system writes it all at once, and the journals of live cells wait for that.
+            if end > _SCRATCH_IN_MEMORY and end // _SYNC_EVERY > place // _SYNC_EVERY:
+                sync_file(self._scratch)
         self._waiting, self._waiting_bytes = [], 0
 
     def _groups(self, names: list[str]) -> Iterator[tuple[Times, Array]]:
