@@ -132,11 +132,19 @@ class _Worker:
         except LogChanged as error:
             await asyncio.to_thread(self._share.make_durable)
             return error
+        except RuntimeError as error:
+            if isinstance(error, ServiceError) or not self._app.crashed:  # A crash closes the loop of Faust's thread.
+                raise
         finally:
             starting.cancel()
             with suppress(TimeoutError):  # Leaving the group takes a broker.
                 await asyncio.wait_for(self._app.stop(), 10)
         return self._app.crash_reason
+
+    @property
+    def _client_thread(self) -> Any:
+        """The one in which Faust runs aiokafka."""
+        return self._app.consumer._thread  # type: ignore[attr-defined]
 
     async def _agent(self, batches: AsyncIterable[tuple[TP, list[Logged]]]) -> None:
         async for place, batch in batches:
@@ -195,8 +203,10 @@ class _Worker:
 
     async def _fetch_from(self, number: int, offset: int) -> None:
         place = TP(self._settings.samples_topic, number)
+        # Faust would seek from this thread, and so change the fetcher's buffers while its own thread reads them.
+        seeking = self._client_thread.call_thread(self._app.consumer.seek, place, offset)
         with suppress(KafkaError, AssertionError, TimeoutError):  # The partition has gone to another worker.
-            await asyncio.wait_for(self._app.consumer.seek(place, offset), _COMMIT_TIMEOUT_S)
+            await asyncio.wait_for(seeking, _COMMIT_TIMEOUT_S)
         self._inbox.forget(place)
 
     async def _follow_the_ends(self) -> None:
@@ -229,7 +239,7 @@ class _Worker:
             TopicPartition(topic, number): (offset, self._share.folder_notes.own) for number, offset in due.items()
         }
         # Faust's own commit ends the app at any failure, and reports success for a partition that it has lost.
-        thread = self._app.consumer._thread  # type: ignore[attr-defined]
+        thread = self._client_thread
 
         async def commit() -> Exception | None:
             try:
@@ -271,7 +281,7 @@ class _Worker:
     async def _tune(self, *_: object, **__: object) -> None:
         # Faust has no setting for these. With its own, a live worker makes a fetch for each message, one for quiet
         # partitions holds up the others for 1.5 s, and the messages of an aborted transaction count.
-        fetcher = self._app.consumer._thread._ensure_consumer()._fetcher  # type: ignore[attr-defined]
+        fetcher = self._client_thread._ensure_consumer()._fetcher
         fetcher._fetch_min_bytes, fetcher._fetch_max_wait_ms, fetcher._isolation_level = 500_000, 100, READ_COMMITTED
 
     async def _assigned(self, app: object, assigned: set[TP], **_: object) -> None:

@@ -283,6 +283,17 @@ def test_a_worker_that_hangs_with_work_waiting_is_not_healthy(stack):
     assert "wait in partitions" in ask(worker) and stack.settings.samples_topic in ask(worker)
 
 
+def test_a_crash_of_faust_during_a_commit_makes_the_worker_join_anew(stack):
+    worker = stack.spawn("process", PYTHONPATH=str(ROOT / "tests/faults/crashing_faust"))
+    messages = run_of("t1", 0, 6)
+    stack.publish(messages[:4])
+    stack.until(lambda: "Joining the workers anew" in worker.log.read_text() or worker.poll() is not None)
+    assert worker.poll() is None
+    worked(stack, messages[4:])
+    assert seconds_in(stack, "t1") == approx(6)
+    assert "in the fetcher's thread" in worker.log.read_text() and "beside the fetcher" not in worker.log.read_text()
+
+
 def test_a_message_in_the_wrong_partition_names_the_partitioner_and_a_wrong_clock_is_named(stack):
     """By CRC32, librdkafka's default, cell-02 is in another of the four partitions."""
     worker, now_s = stack.spawn("process"), (time.time_ns() - T0) // SECOND
