@@ -1,13 +1,14 @@
 """A sink and `refill` in the test's own process."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import Event
 
 import urllib3
 from typer.testing import CliRunner
 
 from controlroom.cli import application
+from dynostream.errors import ServiceError
 from producers.publisher import KafkaPublisher
 from streams.influx import Bucket
 from streams.sink import run_sink
@@ -47,5 +48,10 @@ def sinking(settings):
 def all_committed(stack, timeout_s=30):
     """Waits until the sink's offsets are at the ends of the results."""
     settings, topics = stack.settings, Topics(stack.settings)
-    asked = f"{settings.topic_prefix}-sink", settings.results_topic, topics.partitions(settings.results_topic)
-    stack.until(lambda: all(committed == end for committed, end in topics.progress(*asked).values()), timeout_s)
+    asked = settings.sink_group, settings.results_topic, topics.partitions(settings.results_topic)
+
+    def at_the_ends():
+        with suppress(ServiceError):  # A new broker has no coordinator for the group yet.
+            return all(committed == end for committed, end in topics.progress(*asked).values())
+
+    stack.until(at_the_ends, timeout_s)

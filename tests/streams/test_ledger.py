@@ -3,8 +3,8 @@ from itertools import pairwise
 from streams.lag import STALLED_AFTER_S, Stalls
 from streams.ledger import Ledger, Mark
 from streams.ledger_files import LedgerFiles
+from streams.offsets import Commit, Span
 from streams.resuming import resumed
-from streams.samples_log import Commit, Span
 
 
 def test_positions_go_on_when_offsets_are_used_again():

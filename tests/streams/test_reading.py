@@ -124,7 +124,7 @@ def test_an_earlier_releases_offset_is_kept_unless_it_is_past_the_end(stack, cap
     for number, result in enumerate(results(range(8))):
         producer.produce(topic, encode(result), b"cell-01", number // 4)
     producer.flush()
-    with results_consumer(settings, f"{settings.topic_prefix}-sink") as consumer:
+    with results_consumer(settings, settings.sink_group) as consumer:
         consumer.commit(offsets=[TopicPartition(topic, 0, 2), TopicPartition(topic, 1, 50)], asynchronous=False)
     with sinking(settings):
         all_committed(stack)
