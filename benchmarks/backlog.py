@@ -23,8 +23,8 @@ from benchmarks.workload import (
     whtc,
 )
 from deploy.services import Services
+from streams.kafka.results import fetch, results_consumer
 from streams.outputs import Finished, Windows, decode_output
-from streams.results import fetch, results_consumer
 
 CELLS, QUIX_CELLS = 100, 4
 _IDLE_S = 500  # of each cell, for the idle agent

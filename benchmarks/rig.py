@@ -17,8 +17,8 @@ from benchmarks.workload import Sent
 from deploy.services import Services
 from dynostream.settings import load_settings
 from producers.publisher import KafkaPublisher
-from streams.influx import Bucket
-from streams.topics import Topics
+from streams.kafka.topics import Topics
+from streams.sink.influx import Bucket
 
 PEERS = Path(__file__).parent / "peers"
 PEER_PYTHON = PEERS / ".venv/bin/python"

@@ -21,8 +21,8 @@ from dynostream.messages import Publisher, Start
 from dynostream.settings import Settings
 from producers.replay import Timed, publish, start_to_end_now
 from producers.simulator.fleet import FIRST_ROUND_NS, fleet
-from streams.disk import make_folder
 from streams.outputs import Output
+from streams.records.disk import make_folder
 
 _PATIENCE_S = 60
 _PRINT_EVERY_S = 10
@@ -33,7 +33,7 @@ def _pipeline(
 ) -> tuple[Publisher, Callable[[], Iterator[Output]], Path]:
     if settings.kafka:
         from producers.publisher import KafkaPublisher
-        from streams.results import following_results
+        from streams.kafka.results import following_results
 
         if data_dir:
             raise InputError("--data-dir: with Kafka the workers keep the records. See `process --records`.")

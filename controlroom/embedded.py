@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dynostream.settings import Settings
 from streams.outputs import Output, decode_output
-from streams.partition import Logged, Partition
+from streams.worker.partition import Logged, Partition
 
 
 class EmbeddedPipeline:

@@ -11,12 +11,11 @@ from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError
 from dynostream.messages import Entry, Frame
 from producers.replay import Timed, frames_of
-from streams import checks
-from streams.influx import Bucket, Tally
-from streams.lanes import Lanes
 from streams.outputs import Finished, InstrumentsJudged, Output, Windows
 from streams.processor import CellProcessor
-from streams.records import Record
+from streams.records import Record, instrument_checks
+from streams.sink.influx import Bucket, Tally
+from streams.sink.lanes import Lanes
 
 _FRAMES_AT_ONCE = 1000
 
@@ -37,7 +36,7 @@ class Refill:
         """Those of the written records' cells. They go last: a check made again on its day replaces a test's copy."""
         for records, cells in self._cells.items():
             reports: defaultdict[str, list[InstrumentsJudged]] = defaultdict(list)
-            for report in checks.reported(records):
+            for report in instrument_checks.reported(records):
                 reports[report.cell].append(report)
             for cell in sorted(cells & reports.keys()):
                 yield records / cell, self._write(Lanes(self._bucket), reports[cell])

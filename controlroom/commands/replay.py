@@ -69,7 +69,7 @@ def _as_cell(test: TestFile, cell: str) -> TestFile:
 
 
 def _require_free(settings: Settings, cell: str) -> None:
-    from streams.occupancy import RECENT_S, is_in_use
+    from streams.kafka.occupancy import RECENT_S, is_in_use
 
     deadline = time.monotonic() + _PATIENCE_S
     with suppress(ServiceError):  # This user may not read the topic. The workers keep the two apart in any case.

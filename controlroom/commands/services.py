@@ -113,8 +113,8 @@ def provision(
 
     Creates the topics, the bucket, the dashboards and the alerts. Safe to run twice.
     """
-    from streams.influx import Bucket
-    from streams.topics import Topics
+    from streams.kafka.topics import Topics
+    from streams.sink.influx import Bucket
 
     settings = settings_of(context)
     bucket = Bucket(settings) if settings.influx_token or settings.influx_token_file else None

@@ -28,7 +28,7 @@ Folders = Annotated[list[Path], Argument(metavar="FOLDER...", help="Test records
 
 def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -> bool:
     """One bad record keeps no other from its turn. False if there was one."""
-    from streams.verification import records_under
+    from streams.records.verification import records_under
 
     records, bad = [record for folder in folders for record in records_under(folder)], 0
     for record in records:
@@ -42,7 +42,7 @@ def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -
 
 def verify(folders: Folders) -> None:
     """Check records byte by byte, and recompute their results."""
-    from streams import verification
+    from streams.records import verification
 
     if not _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}"):
         raise typer.Exit(2)
@@ -62,7 +62,7 @@ def refill(
     Their cells' instrument checks are written too. Safe to run twice.
     """
     from controlroom.refill import Refill
-    from streams.influx import Bucket, Tally
+    from streams.sink.influx import Bucket, Tally
 
     filling = Refill(Bucket(settings_of(context)))
 
@@ -82,7 +82,7 @@ def dead_letters(
     context: typer.Context, kafka: Kafka = None, topic_prefix: TopicPrefix = None, settings_file: SettingsFile = None
 ) -> None:
     """List the messages that could not be used, and why."""
-    from streams.dead_letters import dead_letters_in
+    from streams.kafka.dead_letters import dead_letters_in
 
     count = 0
     for moment, letter in dead_letters_in(settings_of(context)):

@@ -13,8 +13,8 @@ from dynostream.calculation import Step
 from dynostream.messages import Event
 from dynostream.regulations import plan_test
 from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Recap, Started, Windows
+from streams.processor.warnings.kinds import KINDS
 from streams.summary import Emission, Summary
-from streams.warnings.kinds import KINDS
 
 _PLOTTED_S = 2000
 _MOST_CLEARED = 50

@@ -11,9 +11,8 @@ from threading import Event, Lock
 from controlroom.web.board import Board
 from dynostream.errors import InputError
 from dynostream.result import InstrumentCheck
-from streams import checks
 from streams.outputs import Finished, InstrumentsJudged, Output
-from streams.records import Record
+from streams.records import Record, instrument_checks
 from streams.summary import Summary, subject_of
 
 log = logging.getLogger(__name__)
@@ -42,7 +41,7 @@ class Lab:
     def read_records(self, stop: Event) -> None:
         """The newest first. Tests that end later come through the stream."""
         try:
-            for judged in checks.reported(self.records):
+            for judged in instrument_checks.reported(self.records):
                 self.take(judged)
         except (InputError, OSError) as error:
             self.unreadable.append(str(error))

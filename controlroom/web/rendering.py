@@ -7,8 +7,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from controlroom.terminal import figure, label, percent
 from dynostream.result import Check
+from streams.processor.warnings.kinds import KINDS
 from streams.summary import CAUSES, Summary, cause_of
-from streams.warnings.kinds import KINDS
 
 STATIC = Path(__file__).with_name("static")
 VERDICTS = {"pass": "Pass", "fail": "Fail", "invalid": "Void", "no-limits": "No limits"}

@@ -7,7 +7,7 @@ from threading import Event
 from controlroom.web.lab import Lab
 from controlroom.web.server import serving, token_for
 from dynostream.settings import Settings
-from streams.results import following_results
+from streams.kafka.results import following_results
 
 _LOOK_BACK_S = 3600
 

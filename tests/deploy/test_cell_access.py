@@ -17,8 +17,8 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from deploy.services import Services, free_ports, kafka_tool
 from dynostream.settings import load_settings
+from streams.kafka.results import results_consumer
 from streams.outputs import Finished
-from streams.results import results_consumer
 from tests.lab.cases import NOX_G_PER_S, ROOT, write_case
 from tests.lab.cells import NOX, write_cell
 from tests.lab.instruments import Analyser, Line

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dynostream.messages import Frame, decode, encode
-from streams.sample_files import SampleWriter, read_samples
+from streams.records.sample_files import SampleWriter, read_samples
 
 DECIMALS = st.builds(
     lambda number, places: float(f"{number}e-{places}"),
@@ -73,8 +73,8 @@ def test_any_readings_come_back_to_the_bit_alone_and_joined(data):
 
 
 def test_a_source_that_is_written_in_many_parts_keeps_the_first_sample_of_each_time(monkeypatch):
-    monkeypatch.setattr("streams.sample_files._VALUES_IN_A_GROUP", 50)
-    monkeypatch.setattr("streams.sample_files._WAITING_BYTES", 500)
+    monkeypatch.setattr("streams.records.sample_files._VALUES_IN_A_GROUP", 50)
+    monkeypatch.setattr("streams.records.sample_files._WAITING_BYTES", 500)
     random, frames, first = np.random.default_rng(0), [], {}
     for number in range(200):
         times, width = (random.integers(900) + np.arange(random.integers(1, 9))).tolist(), random.integers(1, 4)

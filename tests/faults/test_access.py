@@ -19,8 +19,8 @@ from dynostream.messages import Checked, Entry, Frame, decode, encode
 from dynostream.settings import load_settings
 from producers.edge.control import Request, ask
 from producers.publisher import KafkaPublisher
+from streams.kafka.topics import Topics
 from streams.outputs import Finished, InstrumentsJudged, Windows, decode_output
-from streams.topics import Topics
 from tests.lab.broker import configure, free_stack, health, logged_in
 from tests.lab.cases import ROOT, dynostream, write_case
 from tests.lab.cells import NOX, write_cell

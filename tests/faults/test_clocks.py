@@ -9,8 +9,8 @@ from confluent_kafka.admin import ConfigSource
 
 from dynostream.messages import Checked, Frame, Start, Stop, decode
 from producers.edge.control import Request, ask
+from streams.kafka.topics import Topics
 from streams.records import Record
-from streams.topics import Topics
 from tests.lab.broker import config_of, configure, free_stack, logged_in
 from tests.lab.cases import ROOT
 from tests.lab.cells import NOX, write_cell

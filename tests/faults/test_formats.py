@@ -13,13 +13,12 @@ from pytest import approx
 from dynostream.messages import MESSAGE_FORMAT, Input, decode, encode
 from dynostream.result import RESULT_FORMAT
 from producers.edge.spool import SPOOL_FORMAT
-from streams import checks
+from streams.kafka.partitioning import partition_of
+from streams.kafka.topics import Topics
 from streams.outputs import Finished, Output, Windows, decode_dead_letter, decode_output
-from streams.partitioning import partition_of
-from streams.points import lines
-from streams.records import RECORD_FORMAT
-from streams.topics import Topics
-from streams.verification import records_under, verify
+from streams.records import RECORD_FORMAT, instrument_checks
+from streams.records.verification import records_under, verify
+from streams.sink.points import lines
 from tests.lab import kafka
 from tests.lab.cases import NOX_G_PER_S
 from tests.lab.logs import Bench, logged
@@ -74,7 +73,7 @@ def test_a_stored_record_is_read_and_recomputed(folder):
     verify(record)
     assert [record.finished(revision).result.test.id for revision in (1, 2)] == ["t1", "t1"]
     assert not (folder / "kept/.open").exists()  # It needs no journal.
-    (reported,) = checks.reported(folder / "kept")
+    (reported,) = instrument_checks.reported(folder / "kept")
     assert len(reported.checks) == 10
 
 

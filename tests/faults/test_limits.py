@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from dynostream.messages import Frame
-from streams import processor
+from streams.processor import cell_processor
 from tests.lab.cases import NOX_G_PER_S, ROOT, SECOND, STEADY, environment, tables, write_case
 from tests.lab.logs import T0, Bench, frame, start, stop
 
@@ -59,7 +59,7 @@ def test_messages_past_a_limit_are_refused_under_a_memory_cap(tmp_path):
 
 
 def test_a_full_test_takes_no_more_frames_and_keeps_its_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(processor, "LARGEST_TEST_BYTES", 5 * 16)
+    monkeypatch.setattr(cell_processor, "LARGEST_TEST_BYTES", 5 * 16)
     bench = Bench(tmp_path).feed([start(), *map(frame, range(7)), stop(start(), end_ns=T0 + 7 * SECOND)])
     assert ["is full" in letter.reason for letter in bench.dead_letters] == [True, True]
     assert bench.finished[0].result.pollutants["nox"].coverage == approx(5 / 7)

@@ -6,7 +6,7 @@ import pytest
 from dynostream import InputError
 from dynostream.messages import Entry
 from streams.records import MANIFEST, Record, manifest_line
-from streams.verification import verify
+from streams.records.verification import verify
 from tests.faults.traffic import CELLS, Traffic
 from tests.faults.trial import compare_influx
 from tests.lab.cases import dynostream

@@ -15,7 +15,7 @@ from dynostream.errors import Interrupted, ServiceError
 from producers.edge.forwarding import Forwarder
 from producers.edge.spool import Spool, Spooled
 from producers.publisher import KafkaPublisher
-from streams.topics import Topics
+from streams.kafka.topics import Topics
 from tests.lab.broker import configure, create, delete, free_stack, logged_in, partitions_of
 from tests.lab.instruments import until
 from tests.lab.stack import Stack

@@ -14,8 +14,8 @@ from producers.simulator import scenarios
 from producers.simulator.cell import Procedure, simulate
 from producers.simulator.faults import misread
 from producers.simulator.fleet import ENGINES
-from streams import checkpoint
 from streams.processor import CellProcessor
+from streams.worker import checkpoint
 from tests.faults.traffic import disordered
 from tests.lab.cases import ROOT
 from tests.lab.logs import T0, Bench, frame, logged, start, warnings_of, windows_of
@@ -49,7 +49,7 @@ def assert_undisturbed(bench, folder, log):
 def test_with_checkpoints_no_message_is_run_twice(tmp_path, log, monkeypatch):
     taken, take = [], CellProcessor.take
     monkeypatch.setattr(CellProcessor, "take", lambda self, at, *more: (taken.append(at), take(self, at, *more)))
-    monkeypatch.setattr("streams.processor.SHORTEST_STRETCH", len(log))
+    monkeypatch.setattr("streams.processor.cell_processor.SHORTEST_STRETCH", len(log))
     bench = run_with_restarts(tmp_path / "restarted", log)
     assert taken == list(range(len(log)))
     assert_undisturbed(bench, tmp_path / "whole", log)

@@ -15,11 +15,11 @@ from aiokafka.partitioner import DefaultPartitioner
 from msgspec.structs import replace
 
 from dynostream.messages import Frame, Start
-from streams.ledger_files import LedgerFiles
+from streams.kafka.results import following_results
+from streams.kafka.topics import Topics
 from streams.outputs import Finished, Windows
 from streams.records import Record
-from streams.results import following_results
-from streams.topics import Topics
+from streams.worker.ledger_files import LedgerFiles
 from tests.faults.disk import filled
 from tests.faults.traffic import Feeder
 from tests.lab import kafka

@@ -6,8 +6,8 @@ import urllib3
 from confluent_kafka import KafkaException, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic, ResourceType
 
-from streams.results import fetch, results_consumer
-from streams.topics import Topics
+from streams.kafka.results import fetch, results_consumer
+from streams.kafka.topics import Topics
 from tests.lab.instruments import until
 from tests.lab.stack import Stack
 

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 from controlroom.cli import application
 from dynostream.errors import ServiceError
 from producers.publisher import KafkaPublisher
-from streams.influx import Bucket
+from streams.kafka.topics import Topics
 from streams.sink import run_sink
-from streams.topics import Topics
+from streams.sink.influx import Bucket
 
 
 def provisioned(stack):

@@ -16,9 +16,9 @@ from dynostream.errors import ServiceError
 from dynostream.messages import encode
 from dynostream.settings import load_settings
 from producers.publisher import KafkaPublisher
+from streams.kafka.results import fetch, results_consumer
+from streams.kafka.topics import Topics
 from streams.outputs import decode_dead_letter, decode_output
-from streams.results import fetch, results_consumer
-from streams.topics import Topics
 from tests.lab.cases import dynostream, environment
 
 

@@ -1,4 +1,4 @@
-from streams.health import Lag
+from streams.sink.health import Lag
 
 
 def test_lag_is_the_wait_of_the_oldest_message_that_is_not_committed():

@@ -16,9 +16,9 @@ from controlroom.refill import outputs_of
 from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.messages import Checked, Entry
-from streams.influx import Bucket
 from streams.outputs import CellWarning, Finished
 from streams.records import Record
+from streams.sink.influx import Bucket
 from tests.lab.cases import ROOT, SECOND, constant, tables
 from tests.lab.collisions import Steady
 from tests.lab.grafana import TOKEN, FakeGrafana

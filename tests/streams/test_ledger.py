@@ -1,10 +1,10 @@
 from itertools import pairwise
 
-from streams.lag import STALLED_AFTER_S, Stalls
-from streams.ledger import Ledger, Mark
-from streams.ledger_files import LedgerFiles
-from streams.offsets import Commit, Span
-from streams.resuming import resumed
+from streams.kafka.lag import STALLED_AFTER_S, Stalls
+from streams.kafka.offsets import Commit, Span
+from streams.worker.ledger import Ledger, Mark
+from streams.worker.ledger_files import LedgerFiles
+from streams.worker.resuming import resumed
 
 
 def test_positions_go_on_when_offsets_are_used_again():

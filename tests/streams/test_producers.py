@@ -13,16 +13,16 @@ from pytest import approx
 from dynostream import Recording, evaluate, parse_test
 from dynostream.messages import Entry, Frame, Stop, encode
 from producers.replay import Replay
-from streams.finishing import carry_out
-from streams.journal import Journal
-from streams.ledger import Ledger, Logged
+from streams.kafka.samples_log import Span
 from streams.outputs import CellWarning, Windows
-from streams.partition import Hosting, Partition
 from streams.processor import CellProcessor
 from streams.records import Record
-from streams.resuming import gone_back
-from streams.samples_log import Span
-from streams.verification import verify
+from streams.records.verification import verify
+from streams.worker.finishing import carry_out
+from streams.worker.journal import Journal
+from streams.worker.ledger import Ledger, Logged
+from streams.worker.partition import Hosting, Partition
+from streams.worker.resuming import gone_back
 from tests.lab.cases import NOX_G_PER_S, SECOND, STEADY, samples, tables
 from tests.lab.logs import T0, Bench, frame, start, stop, warnings_of, windows_of
 
@@ -225,7 +225,7 @@ def test_each_test_has_its_own_samples_and_one_at_a_time_has_the_cell(tmp_path, 
 
 @pytest.mark.parametrize("case", CASES)
 def test_none_of_it_depends_on_batches_or_crashes(tmp_path, case, monkeypatch):
-    monkeypatch.setattr("streams.run.CHECKPOINT_EVERY", 7)
+    monkeypatch.setattr("streams.worker.run.CHECKPOINT_EVERY", 7)
     monkeypatch.setattr("os.fsync", lambda _: None)
     calm = Hosted(tmp_path / "calm").run(*CASES[case][0])
     for seed in range(3):

@@ -11,10 +11,10 @@ from deploy.services import Services
 from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.messages import encode
-from streams.dead_letters import dead_letters_in
-from streams.health import Lag
+from streams.kafka.dead_letters import dead_letters_in
+from streams.kafka.results import following_results, results_consumer
 from streams.outputs import DeadLetter, Finished
-from streams.results import following_results, results_consumer
+from streams.sink.health import Lag
 from tests.lab.cases import SECOND
 from tests.lab.logs import T0
 from tests.lab.sinking import all_committed, provisioned, sinking

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from dynostream.messages import Frame
-from streams.sample_files import SampleWriter, read_samples, scratch_in
+from streams.records.sample_files import SampleWriter, read_samples, scratch_in
 
 ROWS, CHANNELS, FRAMES = 500, 25, 600  # 100 kB a frame, and 60 MB in all
 

@@ -9,9 +9,8 @@ from msgspec.structs import replace
 
 from dynostream import InputError
 from dynostream.messages import Frame
-from streams import processor
 from streams.outputs import CellWarning, Recap, Windows
-from streams.processor import CellProcessor, Keep, Seal
+from streams.processor import CellProcessor, Keep, Seal, cell_processor
 from tests.lab.cases import SECOND, column, tables
 from tests.lab.logs import T0, start, warnings_of, windows_of
 
@@ -132,11 +131,11 @@ def test_skipping_changes_no_output_and_no_state(monkeypatch):
         seen["skipped"] += done * sum(len(strand.places) for strand in stretch.strands.values())
         return done
 
-    monkeypatch.setattr(processor._OpenTest, "skipped", counted)
-    monkeypatch.setattr(processor, "SHORTEST_STRETCH", 6)
-    monkeypatch.setattr(processor, "RECAP_EVERY_S", 70)
+    monkeypatch.setattr(cell_processor._OpenTest, "skipped", counted)
+    monkeypatch.setattr(cell_processor, "SHORTEST_STRETCH", 6)
+    monkeypatch.setattr(cell_processor, "RECAP_EVERY_S", 70)
     for seed in range(30 * int(os.environ.get("FUZZ", 1))):
-        monkeypatch.setattr(processor, "LARGEST_TEST_BYTES", 40_000 if seed % 10 == 0 else 10**9)
+        monkeypatch.setattr(cell_processor, "LARGEST_TEST_BYTES", 40_000 if seed % 10 == 0 else 10**9)
         compare(seed, seen)
     assert seen["skipped"] > seen["frames"] / 3
     troubles = "silent", "clock", "frozen", "not-ready", "no-reading", "out-of-range", "refused", "late", Recap, Seal

@@ -6,8 +6,8 @@ from pytest import approx
 from dynostream import parse_test
 from dynostream.messages import Frame
 from dynostream.regulations import plan_test
-from streams.rolling import RollingSums
-from streams.windows import LiveWindows
+from streams.processor.rolling import RollingSums
+from streams.processor.windows import LiveWindows
 from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, column, tables
 from tests.lab.logs import T0, Bench, frame, start, stop
 from tests.lab.memory import held_at_each_yield

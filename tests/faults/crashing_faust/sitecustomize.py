@@ -6,7 +6,7 @@ import time
 
 from aiokafka.consumer.fetcher import Fetcher
 
-from streams.share import Share
+from streams.worker.share import Share
 
 crash_due, crashed = threading.Event(), threading.Event()
 fetched_records, seek_to, make_durable = Fetcher.fetched_records, Fetcher.seek_to, Share.make_durable

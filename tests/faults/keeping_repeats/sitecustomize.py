@@ -2,6 +2,6 @@
 
 import numpy as np
 
-import streams.sample_files
+import streams.records.sample_files
 
-streams.sample_files.first_of_each_time = lambda time_ns: np.argsort(time_ns, kind="stable")
+streams.records.sample_files.first_of_each_time = lambda time_ns: np.argsort(time_ns, kind="stable")

@@ -1,0 +1,75 @@
+"""The instrument checks that cells have reported, kept beside the records until their tests need them."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+import msgspec
+
+from dynostream import schema
+from dynostream.arrays import SECOND_NS
+from dynostream.errors import InputError, located
+from dynostream.instruments.standing import in_force, judged
+from dynostream.instruments.tables import Instruments
+from dynostream.messages import Checked, Entry, Start
+from streams.outputs import InstrumentsJudged
+from streams.records.disk import publish_folder
+
+_FILE, _FORMAT = "checks.json", 1
+
+
+class _Kept(msgspec.Struct, frozen=True):
+    """With its place in the log, so that a test sees the same checks whenever it is processed."""
+
+    format: int
+    log: str
+    offset: int
+    instruments: Instruments
+
+
+def _folder(records: Path, cell: str) -> Path:
+    return records / ".checks" / cell
+
+
+def keep(records: Path, message: Checked, log_id: str, offset: int) -> tuple[InstrumentsJudged, Path]:
+    """Also returns their folder. Raises InputError for checks that cannot be judged. A repeat changes nothing."""
+    with located("the instrument checks"):
+        instruments = schema.parse(message.tables, Instruments)
+        checks = judged(instruments)
+    if instruments.cell not in (None, message.cell):
+        raise InputError(f"the instrument checks are those of {instruments.cell}, not of {message.cell}.")
+    name = hashlib.sha256(msgspec.json.encode(instruments)).hexdigest()[:32]
+    content = msgspec.json.format(msgspec.json.encode(_Kept(_FORMAT, log_id, offset, instruments)))
+    publish_folder(folder := _folder(records, message.cell) / name, {_FILE: content})
+    return InstrumentsJudged(message.cell, tuple(checks)), folder
+
+
+def reported(records: Path) -> Iterator[InstrumentsJudged]:
+    """All that is kept, each cell's in the order of its log."""
+    for folder in sorted(_folder(records, "").glob("*/")):
+        for kept in sorted(_kept(records, folder.name), key=lambda kept: kept.offset):
+            yield InstrumentsJudged(folder.name, tuple(judged(kept.instruments)))
+
+
+def _kept(records: Path, cell: str) -> list[_Kept]:
+    found = []
+    for path in sorted(_folder(records, cell).glob(f"[!.]*/{_FILE}")):
+        try:
+            found.append(msgspec.json.decode(path.read_bytes(), type=_Kept))
+        except msgspec.DecodeError as error:
+            raise OSError(f"{path} is damaged ({error}). Restore it from a back-up, or remove its folder.") from None
+    return found
+
+
+def entry_for(records: Path, start: Start, log_id: str, start_offset: int) -> list[Entry]:
+    """An entry that gives a test the checks reported before its start, beside its own; or none."""
+    before = [kept for kept in _kept(records, start.cell) if kept.log != log_id or kept.offset < start_offset]
+    if not before:
+        return []
+    before.sort(key=lambda kept: (kept.log == log_id, kept.offset))
+    own = schema.parse(start.test.get("instruments", {}), Instruments)
+    day = own.test_date or datetime.fromtimestamp(start.start_ns // SECOND_NS, UTC).date()
+    standing = in_force([*(kept.instruments for kept in before), own], day)
+    tables = {"instruments": msgspec.json.decode(msgspec.json.encode(standing))}
+    return [Entry(start.cell, start.test_id, start.start_ns, "cell-checks", tables)]
