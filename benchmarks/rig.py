@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.workload import Sent
 from deploy.services import Services
-from dynostream.settings import load_settings
+from dynostream.service.settings import load_settings
 from producers.publisher import KafkaPublisher
 from streams.kafka.topics import Topics
 from streams.sink.influx import Bucket

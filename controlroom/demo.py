@@ -18,7 +18,7 @@ from controlroom.web.lab import Lab
 from controlroom.web.server import LOOPBACK, serving, token_for
 from dynostream.errors import InputError, ServiceError
 from dynostream.messages import Publisher, Start
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from producers.replay import Timed, publish, start_to_end_now
 from producers.simulator.fleet import FIRST_ROUND_NS, fleet
 from streams.outputs import Output

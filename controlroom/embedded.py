@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterator
 
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.outputs import Output, decode_output
 from streams.worker.partition import Logged, Partition
 

@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import TYPE_CHECKING
 
-from dynostream import vitals
 from dynostream.errors import InputError, Interrupted, ServiceError
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 
 if TYPE_CHECKING:
     from prometheus_client import Metric

@@ -11,8 +11,8 @@ from dynostream.errors import InputError
 from dynostream.evaluation import evaluate
 from dynostream.explanation import explain
 from dynostream.loading import load_test
-from dynostream.recording import Recording, Samples
 from dynostream.result import Result
+from dynostream.signals.recording import Recording, Samples
 from dynostream.testfile import parse_test
 
 __all__ = ["InputError", "Recording", "Result", "Samples", "evaluate", "explain", "load_test", "parse_test"]

@@ -8,13 +8,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from dynostream.arrays import Array, Mask, stretches
-from dynostream.calculation import Values, optional
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.errors import InputError
-from dynostream.fuels import fuel_name
 from dynostream.instruments import standing
 from dynostream.plan import Finding, Outcome, Plan
-from dynostream.recording import Recording
+from dynostream.plan.calculation import Values, optional
 from dynostream.regulations import plan_test
 from dynostream.result import (
     Check,
@@ -29,8 +27,10 @@ from dynostream.result import (
     Result,
     Verdict,
 )
+from dynostream.signals.recording import Recording
+from dynostream.signals.timeline import timeline
 from dynostream.testfile import TestFile
-from dynostream.timeline import timeline
+from dynostream.testfile.fuels import fuel_name
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dynostream.calculation import Step, Values, optional
-from dynostream.channels import CHANNELS
 from dynostream.evaluation import Evaluation
-from dynostream.recording import Recording
+from dynostream.plan.calculation import Step, Values, optional
+from dynostream.signals.recording import Recording
 from dynostream.testfile import TestFile
+from dynostream.testfile.channels import CHANNELS
 
 
 class ExplainedStep(msgspec.Struct, frozen=True):

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from dynostream.attachments import with_checks, with_curves, with_other_tests
 from dynostream.errors import InputError, located, suggestion
 from dynostream.evaluation import evaluate
+from dynostream.files.attachments import with_checks, with_curves, with_other_tests
 from dynostream.files.formats import read_data
 from dynostream.files.times import Logged, on_one_axis
-from dynostream.recording import Recording
 from dynostream.regulations import plan_test
 from dynostream.result import Result
 from dynostream.schema import read_toml
+from dynostream.signals.recording import Recording
 from dynostream.testfile import MAIN_SOURCE, Channel, SourceFile, TestFile, parse_test
 
 

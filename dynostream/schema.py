@@ -13,7 +13,7 @@ import msgspec
 from msgspec import Meta
 
 from dynostream.errors import InputError, suggestion
-from dynostream.files.text import decoded, guessed_line, is_surely_western, marked_encoding, read_bytes
+from dynostream.text import decoded, guessed_line, is_surely_western, marked_encoding, read_bytes
 
 T = TypeVar("T")
 

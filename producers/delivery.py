@@ -11,9 +11,9 @@ import msgspec
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from confluent_kafka.admin import TopicMetadata  # type: ignore[attr-defined]
 
-from dynostream import kafka_errors
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service import kafka_errors
+from dynostream.service.settings import Settings
 
 LARGEST_BATCH_BYTES = 1_000_000
 _CONNECT_TIMEOUT_S = 10

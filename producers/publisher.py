@@ -9,9 +9,9 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from dynostream import kafka_errors, vitals
 from dynostream.errors import Interrupted, ServiceError
-from dynostream.settings import Settings
+from dynostream.service import kafka_errors, vitals
+from dynostream.service.settings import Settings
 from producers.delivery import LARGEST_BATCH_BYTES, Delivery, Parcel, Refused
 
 MOST_WAITING_BYTES = 32_000_000  # With their overhead, these are fewer messages than librdkafka queues.

@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 from msgspec.structs import replace
 
-from dynostream import Recording, Samples, alignment
+from dynostream import Recording, Samples
 from dynostream.arrays import SECOND_NS
 from dynostream.messages import (
     LARGEST_MESSAGE_BYTES,
@@ -27,6 +27,7 @@ from dynostream.messages import (
     encode,
 )
 from dynostream.regulations import plan_test
+from dynostream.signals import alignment
 from dynostream.testfile import TestFile
 
 Timed = tuple[int, Input]  # a message, and the event time at which it is due

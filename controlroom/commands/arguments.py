@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import dynostream
 from dynostream.errors import InputError
-from dynostream.settings import Settings, load_settings
+from dynostream.service.settings import Settings, load_settings
 from dynostream.testfile import TestFile
 
 

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dynostream.attachments import with_curves
 from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.errors import InputError, located
+from dynostream.files.attachments import with_curves
 from dynostream.regulations import fitted_cycle, regulation_of
 from dynostream.schema import read_toml
 from dynostream.testfile import parse_test

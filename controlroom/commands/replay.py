@@ -14,7 +14,7 @@ from controlroom.commands.arguments import Data, Kafka, SettingsFile, Speed, Tes
 from dynostream import schema
 from dynostream.errors import InputError, ServiceError, located
 from dynostream.messages import Stop, encode
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from dynostream.testfile import TestFile
 
 _PATIENCE_S = 5

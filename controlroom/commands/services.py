@@ -21,7 +21,7 @@ from controlroom.commands.arguments import (
 )
 from controlroom.monitoring import monitored, start_log
 from dynostream.errors import InputError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 Records = Annotated[str | None, Option(help="The folder of test records, shared by all workers.")]
 

@@ -10,7 +10,7 @@ from controlroom.grafana.alerts import INTERVAL_S, rules
 from controlroom.grafana.dashboards import dashboards
 from controlroom.grafana.panels import NAME, data_source
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 
 class Grafana:

@@ -9,8 +9,8 @@ import numpy as np
 
 from dynostream import InputError, parse_test
 from dynostream.arrays import Array
-from dynostream.calculation import Step
 from dynostream.messages import Event
+from dynostream.plan.calculation import Step
 from dynostream.regulations import plan_test
 from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Recap, Started, Windows
 from streams.processor.warnings.kinds import KINDS

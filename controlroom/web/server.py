@@ -19,7 +19,7 @@ from controlroom.web.listing import Filter, as_csv
 from controlroom.web.rendering import STATIC, render
 from controlroom.web.report import report_of_record
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.records import Record
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8050

@@ -6,7 +6,7 @@ from threading import Event
 
 from controlroom.web.lab import Lab
 from controlroom.web.server import serving, token_for
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.kafka.results import following_results
 
 _LOOK_BACK_S = 3600

@@ -17,8 +17,8 @@ from controlroom.web.listing import Filter, pollutants_in
 from controlroom.web.plots import engine_charts, pollutant_charts
 from controlroom.web.rendering import moment, render
 from dynostream.arrays import SECOND_NS
-from dynostream.calculation import Step
 from dynostream.errors import InputError
+from dynostream.plan.calculation import Step
 from streams.summary import Emission, Summary
 
 _DENSE_FROM_CELLS, _CROWDED_FROM_CELLS = 25, 60

@@ -14,9 +14,9 @@ from dynostream.files.dates import UNSTATED, Dates
 from dynostream.files.names import matches
 from dynostream.files.numbers import decimal_sign, is_number
 from dynostream.files.table import Rows, cell_at, find_header, find_samples, read_samples
-from dynostream.files.text import read_text
 from dynostream.files.times import Logged, in_time_order, numbered_times
 from dynostream.testfile import Channel
+from dynostream.text import read_text
 
 # With each delimiter, the decimal sign that a value such as 1.500 or 1,500 may be taken to have.
 USUAL_DECIMAL = {"\t": None, ";": ",", "|": None, ",": "."}

@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from dynostream.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.files.names import folded, matches
 from dynostream.files.survey import Column, Part
+from dynostream.testfile.channels import CHANNELS, GASES, TIME, has_basis
 
 _FLOW = "(mass)?(flow)?(rate)?"
 _NAMES = {

@@ -10,9 +10,9 @@ from dynostream.files.dates import Dates
 from dynostream.files.delimited import read_delimited
 from dynostream.files.groups import NO_TIME, read_groups
 from dynostream.files.table import Rows, read_samples
-from dynostream.files.text import check_size
 from dynostream.files.times import Logged
 from dynostream.testfile import Channel, SourceFile
+from dynostream.text import check_size
 
 _SIGNATURES = {
     b"PAR1": "Parquet",

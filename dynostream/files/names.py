@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
-from dynostream.channels import CHANNELS
 from dynostream.errors import InputError
 from dynostream.testfile import Channel
+from dynostream.testfile.channels import CHANNELS
 
 _UNIT_AFTER_NAME = re.compile(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]")
 # Units that labs log in and that no channel may have: volume flows, densities, a sensor's raw signal.

@@ -10,9 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from dynostream.alignment import longest_hole_ns
 from dynostream.arrays import Array
-from dynostream.channels import TIME
 from dynostream.errors import InputError
 from dynostream.files.dates import UNSTATED, Timeline, is_moment
 from dynostream.files.delimited import USUAL_DECIMAL, find_delimiter, split_rows
@@ -21,8 +19,10 @@ from dynostream.files.groups import Series
 from dynostream.files.names import folded, is_unit, name_and_unit
 from dynostream.files.numbers import decimal_sign, is_number, read_numbers
 from dynostream.files.table import Row, Rows, cell_at
-from dynostream.files.text import read_text
 from dynostream.files.times import sampling_period_ns
+from dynostream.signals.alignment import longest_hole_ns
+from dynostream.testfile.channels import TIME
+from dynostream.text import read_text
 
 _TIME_NAME = re.compile(r"t|.*(time|zeit|temps|tiempo).*|date|datum|sec(ond)?s?|elapsed.*")
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dynostream.arrays import Array
-from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located, suggestion
 from dynostream.files.dates import UNSTATED, Dates, is_moment
 from dynostream.files.names import check_apart, check_unit, folded, matches, name_and_unit
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
-from dynostream.files.text import is_surely_western
 from dynostream.files.times import Logged, in_time_order, read_times
 from dynostream.testfile import Channel
+from dynostream.testfile.channels import CHANNELS
+from dynostream.text import is_surely_western
 
 Row = Sequence[str]
 

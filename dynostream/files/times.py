@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynostream.arrays import SECOND_NS, Array, Times
-from dynostream.channels import TIME
 from dynostream.errors import InputError
 from dynostream.files.dates import DAY_NS, UNSTATED, Axis, Dates, Timeline, is_moment, local_timeline, read_moments
 from dynostream.files.numbers import CellError, read_numbers
-from dynostream.recording import Samples
+from dynostream.signals.recording import Samples
+from dynostream.testfile.channels import TIME
 
 _SPREADSHEET_1970_D = 25_569
 _YEAR_2001_NS = 10**9 * SECOND_NS

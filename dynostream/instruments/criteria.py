@@ -6,7 +6,7 @@ from functools import singledispatch
 import numpy as np
 
 from dynostream.arrays import Array, Mask
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas.humidity import saturation_pressure_kpa
 from dynostream.formulas.regression import fit

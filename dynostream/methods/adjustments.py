@@ -7,11 +7,11 @@ import numpy as np
 
 from dynostream.errors import InputError, suggestion
 from dynostream.formulas.weighting import cold_and_hot, regeneration_mean
-from dynostream.fuels import fuel_name
 from dynostream.plan import Plan, needed
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check
-from dynostream.topics import Topic
-from dynostream.verdict_tables import OtherTest
+from dynostream.testfile.fuels import fuel_name
+from dynostream.testfile.verdict_tables import OtherTest
 
 _NAMES = ("nox", "co", "co2", "o2", "thc", "nmhc", "ch4", "nh3", "pm", "pn")
 

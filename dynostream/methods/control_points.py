@@ -9,8 +9,8 @@ from dynostream.arrays import Array
 from dynostream.cycles.heavy_duty import CONTROL_POINTS, ESC_MODES
 from dynostream.formulas.emission import power_kw
 from dynostream.formulas.weighting import at_speed, at_torque
-from dynostream.limits import Limit
 from dynostream.plan import Finding, Outcome, Plan
+from dynostream.plan.limits import Limit
 from dynostream.result import Check, Figure
 
 # Indices of the modes, by speed A to C and by load 25 to 100 %.

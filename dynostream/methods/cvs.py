@@ -6,15 +6,15 @@ from operator import add, sub
 
 import numpy as np
 
-from dynostream.calculation import Formula, spread, unchanged
-from dynostream.channels import CHANNELS
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas import dilution
 from dynostream.methods.choice import require
 from dynostream.plan import Outcome, Plan, needed
+from dynostream.plan.calculation import Formula, spread, unchanged
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check
-from dynostream.topics import Topic
+from dynostream.testfile.channels import CHANNELS
 
 _STEADY_K = {"pdp": 6, "cfv": 11, "ssv": 11}
 

@@ -8,19 +8,19 @@ from operator import mul, truediv
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import unchanged
-from dynostream.channels import GASES
 from dynostream.errors import InputError
 from dynostream.formulas import dilution, dry_wet, emission
-from dynostream.fuels import Composition
 from dynostream.methods import drift
 from dynostream.methods.cvs import Cvs, over_test
 from dynostream.methods.exhaust import Exhaust
 from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, UValues
 from dynostream.plan import Plan
+from dynostream.plan.calculation import unchanged
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check
-from dynostream.topics import Topic
+from dynostream.testfile.channels import GASES
+from dynostream.testfile.fuels import Composition
 
 _DILUTED = [gas for gas in GASES if gas != "nh3"]  # Ammonia is always sampled raw.
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from dynostream.channels import GASES
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.formulas.emission import drift_corrected
 from dynostream.plan import Outcome, Plan
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check
-from dynostream.topics import Topic
+from dynostream.testfile.channels import GASES
 
 _KEYS = ("zero_gas", "span_gas", "zero_before", "span_before", "zero_after", "span_after")
 _MOST_CHANGE_PCT = 4.0

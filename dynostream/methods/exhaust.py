@@ -6,13 +6,13 @@ from operator import sub
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import Step
 from dynostream.formulas import dry_wet, emission, flow
-from dynostream.fuels import Composition
 from dynostream.methods.choice import require
 from dynostream.methods.intake import intake_humidity
 from dynostream.plan import Plan, needed
-from dynostream.topics import Topic
+from dynostream.plan.calculation import Step
+from dynostream.plan.provisions import Topic
+from dynostream.testfile.fuels import Composition
 
 _STANDSTILL_AIR_KG_PER_S = 5e-5  # a sixth of what a hand-held engine draws at idle
 _RICHEST_LAMBDA = 0.3

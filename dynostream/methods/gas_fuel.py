@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.formulas import gas_fuel
-from dynostream.fuels import atoms
 from dynostream.plan import Finding, Outcome, Plan
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
+from dynostream.testfile.fuels import atoms
 
 _RANGES = {"H": (0.89, 1.08), "L": (1.08, 1.19), "HL": (0.89, 1.19)}
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import Step, unchanged
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.formulas import atmosphere, humidity
 from dynostream.methods.choice import choose, possible
 from dynostream.methods.ranges import check_range
 from dynostream.plan import Finding, Outcome, Plan
-from dynostream.topics import Topic
+from dynostream.plan.calculation import Step, unchanged
+from dynostream.plan.provisions import Topic
 
 HUMIDITY = "humidity_g_per_kg"
 ATMOSPHERE = "atmospheric_factor"

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynostream.arrays import Array
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.cycles.modal import ModalCycle, Mode
 from dynostream.errors import InputError
 from dynostream.formulas.emission import power_kw
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.result import Check, Figure
-from dynostream.timeline import Timeline
+from dynostream.signals.timeline import Timeline
 
 _TIMING_ALLOWANCE_S = 1.0
 

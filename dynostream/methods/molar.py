@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import Step
 from dynostream.errors import InputError
 from dynostream.formulas import molar
 from dynostream.formulas.dilution import AIR_KG_PER_M3
@@ -16,7 +15,8 @@ from dynostream.methods.exhaust import Exhaust
 from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.calculation import Step
+from dynostream.plan.provisions import Topic
 
 _GASES = ("co2", "co", "thc", "nox")
 _MOLAR_VOLUME = 22.414

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dynostream.calculation import Formula
 from dynostream.formulas import nox
 from dynostream.methods.choice import require
 from dynostream.methods.intake import intake_humidity
 from dynostream.methods.ranges import check_range
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.calculation import Formula
+from dynostream.plan.provisions import Topic
 
 FACTOR = "nox_humidity_factor"
 

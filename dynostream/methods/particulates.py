@@ -7,8 +7,7 @@ from operator import add, mul, sub, truediv
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import optional
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas import dilution, particulates
 from dynostream.methods.choice import require
@@ -17,9 +16,10 @@ from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.plan import Outcome, needed
+from dynostream.plan.calculation import optional
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check
-from dynostream.sampling_tables import Filter, Particulates, Weighed
-from dynostream.topics import Topic
+from dynostream.testfile.sampling_tables import Filter, Particulates, Weighed
 
 _DIESEL_STOICHIOMETRIC_FACTOR = 13.4
 _WEIGHING_NOISE_MG = 0.01

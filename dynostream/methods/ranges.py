@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dynostream.channels import GASES
-from dynostream.checks import always_within, within
+from dynostream.bounds import always_within, within
 from dynostream.plan import Outcome, Plan
 from dynostream.result import Check
+from dynostream.testfile.channels import GASES
 
 
 def check_range(

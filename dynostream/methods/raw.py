@@ -8,17 +8,17 @@ from operator import mul, sub
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import Step, unchanged
-from dynostream.channels import GASES
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission, flow
-from dynostream.fuels import Composition
 from dynostream.methods import drift
 from dynostream.methods.choice import choose
 from dynostream.methods.exhaust import Exhaust
 from dynostream.methods.nox import NoxCorrection
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.calculation import Step, unchanged
+from dynostream.plan.provisions import Topic
+from dynostream.testfile.channels import GASES
+from dynostream.testfile.fuels import Composition
 
 DRY_TO_WET = "dry_to_wet_factor"
 AIR_CO2_PCT = 0.04

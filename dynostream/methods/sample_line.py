@@ -5,7 +5,7 @@ from dynostream.formulas import dry_wet, humidity
 from dynostream.methods.intake import has_humidity
 from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
 
 _MARGIN_K = 10.0
 

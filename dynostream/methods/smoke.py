@@ -6,15 +6,15 @@ from decimal import Decimal
 import numpy as np
 
 from dynostream.arrays import Array, Floats
-from dynostream.calculation import optional
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas import smoke
-from dynostream.limits import Limit
 from dynostream.plan import Finding, Outcome, Plan, needed
+from dynostream.plan.calculation import optional
+from dynostream.plan.limits import Limit
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check, Figure
-from dynostream.timeline import Timeline
-from dynostream.topics import Topic
+from dynostream.signals.timeline import Timeline
 
 _PEAKS = "smoke_peak_per_m"
 _STEPS = 12

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynostream.arrays import Array
-from dynostream.checks import within
+from dynostream.bounds import within
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import WORK_WINDOW_PCT, CycleRules, Feedback
 from dynostream.formulas.emission import power_kw
 from dynostream.formulas.regression import fit
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.result import Check, Figure
+from dynostream.signals.timeline import Timeline
 from dynostream.testfile import TestFile
-from dynostream.timeline import Timeline
 
 _LONGEST_SHIFT_S = 5.0
 _UNITS = {"speed": "rpm", "torque": "Nm", "power": "kW"}

@@ -10,7 +10,7 @@ from dynostream.errors import InputError
 from dynostream.formulas.emission import positive_mean_kw, power_kw
 from dynostream.methods.choice import require
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
 
 _SLOWEST_PERIOD_S = 0.2
 

@@ -6,9 +6,9 @@ from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.errors import InputError, located, suggestion
 from dynostream.plan import Plan
+from dynostream.plan.provisions import Topic
 from dynostream.regulations import r49, r96, r101, small_engines
 from dynostream.testfile import TestFile
-from dynostream.topics import Topic
 
 # How each begins its plan, with the cycle fitted to the engine, and how it completes it.
 _REGULATIONS: Mapping[str, tuple[Callable[[TestFile], Plan], Callable[[Plan], None]]] = {

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from dynostream.cycles.schedules import Schedule, own_schedule
 from dynostream.errors import InputError, suggestion
-from dynostream.fuels import Composition, fuel_name, is_analysed
-from dynostream.limits import Limit, Rounding, own_limits
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
 from dynostream.plan import Plan
+from dynostream.plan.limits import Limit, Rounding, own_limits
 from dynostream.regulations.u_values import dilute_u_values
 from dynostream.testfile import TestFile
+from dynostream.testfile.fuels import Composition, fuel_name, is_analysed
 
 # R49 Annex 4, 8.5.2.3.2
 _STOICHIOMETRIC_FACTORS = {"diesel": 13.4, "lpg": 11.6, "natural-gas": 9.5, "petrol": 13.3, "e85": 11.5}

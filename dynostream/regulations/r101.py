@@ -6,8 +6,6 @@ from dynostream.errors import InputError
 from dynostream.formulas import consumption
 from dynostream.formulas.dilution import AIR_KG_PER_M3
 from dynostream.formulas.nox import humidity_factor_etc_gas
-from dynostream.fuels import Composition, composition, fuel_name, is_analysed
-from dynostream.limits import unrounded
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -15,9 +13,11 @@ from dynostream.methods.drift import check_drift
 from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import UValues
 from dynostream.plan import Plan, needed
+from dynostream.plan.limits import unrounded
+from dynostream.plan.provisions import Topic
 from dynostream.regulations import harmonised
 from dynostream.testfile import TestFile
-from dynostream.topics import Topic
+from dynostream.testfile.fuels import Composition, composition, fuel_name, is_analysed
 
 _MASSES = "R101 Annex 5, 1.4.3"
 _CLAUSES = {

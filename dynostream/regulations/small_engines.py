@@ -12,8 +12,6 @@ from dynostream.cycles import non_road
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission
 from dynostream.formulas.nox import humidity_factor_spark
-from dynostream.fuels import Composition, composition, fuel_name
-from dynostream.limits import Limit, limits, significant, unrounded
 from dynostream.methods import adjustments
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
@@ -25,9 +23,11 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan, needed
+from dynostream.plan.limits import Limit, limits, significant, unrounded
+from dynostream.plan.provisions import Topic
 from dynostream.regulations import harmonised
 from dynostream.testfile import Engine, TestFile
-from dynostream.topics import Topic
+from dynostream.testfile.fuels import Composition, composition, fuel_name
 
 CYCLES = {"d": "d2", "g1": "g1", "g2": "g2", "g3": "g3"}
 _ANNEX, _CALCULATION = "2002/88/EC Annex IV", "2002/88/EC Annex IV, Appendix 3"

@@ -12,8 +12,8 @@ from msgspec import Meta
 
 from dynostream.errors import InputError, located, suggestion
 from dynostream.files.names import check_unit
-from dynostream.files.text import read_text
 from dynostream.schema import Table
+from dynostream.text import read_text
 from producers.drivers import Missing, Sample, Setup, parsed, place_of
 
 _ANY_SOURCE = 0xFE  # J1939's null address, which DBC files give to a message that any unit may send

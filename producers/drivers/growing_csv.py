@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Literal
 from weakref import WeakKeyDictionary
 
-from dynostream.channels import TIME
 from dynostream.errors import InputError, located
 from dynostream.files.dates import time_of_day_ns
 from dynostream.files.delimited import USUAL_DECIMAL, find_delimiter, split_rows
@@ -19,6 +18,7 @@ from dynostream.files.numbers import decimal_sign, read_numbers
 from dynostream.files.table import cell_at, check_units, find_header, positions_in
 from dynostream.schema import Table
 from dynostream.testfile import Channel, Column
+from dynostream.testfile.channels import TIME
 from producers.drivers import Missing, Sample, Setup, parsed
 from producers.drivers.growing_file import Follower, Growing
 

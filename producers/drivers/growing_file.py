@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from dynostream.files.text import decoded, marked_encoding
+from dynostream.text import decoded, marked_encoding
 
 _HEAD_BYTES = 200_000
 _MOST_BYTES_AT_ONCE = 8_000_000

@@ -9,12 +9,12 @@ from msgspec import Meta
 
 from dynostream import schema
 from dynostream.arrays import SECOND_NS
-from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located, suggestion
 from dynostream.loading import standing_alone
 from dynostream.regulations import plan_test
 from dynostream.schema import Id, Table
 from dynostream.testfile import TestFile, parse_test
+from dynostream.testfile.channels import CHANNELS
 from producers.drivers import Setup
 
 TRIGGER = "trigger"

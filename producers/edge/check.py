@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 from threading import Event
 
-from dynostream.alignment import Signal
-from dynostream.channels import CHANNELS
+from dynostream.signals.alignment import Signal
+from dynostream.testfile.channels import CHANNELS
 from producers.drivers import Missing
 from producers.edge.cellfile import Cell
 from producers.edge.polling import Poller, Reading

@@ -7,9 +7,9 @@ from contextlib import closing
 from pathlib import Path
 from threading import Event, Thread
 
-from dynostream import kafka_errors
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service import kafka_errors
+from dynostream.service.settings import Settings
 from producers.delivery import Refused
 from producers.edge.spool import Spool, Spooled
 from producers.edge.stamps import Stamps, system_ms

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynostream.arrays import SECOND_NS
-from dynostream.recording import Samples, first_of_each_time
+from dynostream.signals.recording import Samples, first_of_each_time
 
 # A test that starts while another waits for a tail of 120 s may itself need a lead-in of 120 s.
 _KEPT_NS = 600 * SECOND_NS

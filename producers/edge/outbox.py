@@ -4,8 +4,8 @@ import logging
 import sqlite3
 import time
 
-from dynostream import vitals
 from dynostream.messages import Frame, Input, encode
+from dynostream.service import vitals
 from producers.edge.spool import Spool, Spooled
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from threading import Event
 
 import msgspec
 
-from dynostream import vitals
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from producers.drivers import Missing
 from producers.edge.cellfile import TRIGGER, Cell, read_test_tables
 from producers.edge.clock import Clock

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Consumer, KafkaException, Message, TopicPartition
 
-from dynostream.clock_errors import beside_kafkas
-from dynostream.settings import Settings
+from dynostream.service.clock_errors import beside_kafkas
+from dynostream.service.settings import Settings
 
 _UNSTAMPED = -1
 _LARGEST_ERROR_S = 60

@@ -9,8 +9,8 @@ import numpy as np
 
 from dynostream import Samples
 from dynostream.arrays import Array, to_ns
-from dynostream.channels import GASES
 from dynostream.messages import Frame, Start
+from dynostream.testfile.channels import GASES
 from producers.replay import Timed
 from producers.simulator.cell import SimulatedTest
 

@@ -8,7 +8,7 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaException
 
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 
 def new_consumer(settings: Settings, group: str, more: dict[str, Any]) -> Consumer:

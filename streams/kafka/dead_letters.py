@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.kafka.results import results_consumer
 from streams.kafka.topics import Topics
 from streams.outputs import DeadLetter, decode_dead_letter

@@ -6,9 +6,9 @@ import time
 from collections.abc import Mapping, Sequence
 from threading import Event, Thread
 
-from dynostream import vitals
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from streams.kafka.topics import Topics
 
 _EVERY_S = 3

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 
 from dynostream.errors import InputError
 from dynostream.messages import Frame, Start, Stop, decode
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.kafka.partitioning import partition_of
 from streams.kafka.samples_log import SamplesLog
 from streams.kafka.topics import Topics

@@ -14,9 +14,9 @@ from contextlib import contextmanager, suppress
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from dynostream import vitals
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from streams.kafka.bookmarks import Bookmark, fingerprint
 from streams.kafka.consumer import naming_kafka, new_consumer
 from streams.kafka.offsets import PATIENCE_S

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from confluent_kafka import Consumer, KafkaException, Message
 
 from dynostream.errors import InputError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.kafka.consumer import naming_kafka, new_consumer
 from streams.kafka.reader import Reader, reading_results
 from streams.outputs import Output, decode_output

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Consumer, KafkaError, KafkaException, TopicPartition
 
 from dynostream.errors import ServiceError
-from dynostream.kafka_errors import explained
-from dynostream.settings import Settings
+from dynostream.service.kafka_errors import explained
+from dynostream.service.settings import Settings
 from streams.kafka.offsets import PATIENCE_S, Commit, Span, commits_of, spans_of
 from streams.worker.ledger import Logged
 

@@ -15,9 +15,9 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
     ResourceType,
 )
 
-from dynostream import kafka_errors
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service import kafka_errors
+from dynostream.service.settings import Settings
 from streams.kafka.offsets import PATIENCE_S, commits_of, spans_of
 
 _TIMEOUT_S = 10

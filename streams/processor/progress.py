@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from dynostream.alignment import Signal, longest_hole_ns
 from dynostream.messages import Frame
+from dynostream.signals.alignment import Signal, longest_hole_ns
 from streams.processor.stretch import Stretch
 
 LATENESS_NS = 10_000_000_000

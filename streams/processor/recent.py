@@ -5,10 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from dynostream.alignment import Signal, aligned
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
-from dynostream.recording import first_of_each_time
+from dynostream.signals.alignment import Signal, aligned
+from dynostream.signals.recording import first_of_each_time
 from streams.frames import Block, blocks
 
 

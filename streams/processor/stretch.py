@@ -14,9 +14,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from dynostream.alignment import Signal
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
+from dynostream.signals.alignment import Signal
 from streams.frames import Block, unpacked
 
 

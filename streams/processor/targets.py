@@ -7,7 +7,7 @@ import numpy as np
 
 from dynostream.arrays import Array
 from dynostream.plan import Plan
-from dynostream.verdict_tables import ModeTimes
+from dynostream.testfile.verdict_tables import ModeTimes
 
 
 class Targets:

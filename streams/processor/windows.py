@@ -5,10 +5,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from dynostream import alignment
 from dynostream.arrays import SECOND_NS, Array, Floats, to_ns
 from dynostream.messages import Frame, Start
 from dynostream.plan import Plan
+from dynostream.signals import alignment
 from dynostream.testfile import TestFile
 from streams.outputs import Windows
 from streams.processor.progress import LATENESS_NS, SourceProgress

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TypeVar
 
-from dynostream import vitals
+from dynostream.service import vitals
 
 _DRAFT_LASTS_S = 6 * 3600
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from dynostream.arrays import Array, Times
 from dynostream.messages import Frame
-from dynostream.recording import Samples, first_of_each_time
+from dynostream.signals.recording import Samples, first_of_each_time
 from streams.frames import blocks
 from streams.records.disk import sync_file
 

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from confluent_kafka import Message
 
-from dynostream import vitals
 from dynostream.errors import Interrupted
 from dynostream.messages import Publisher, encode
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from streams.kafka.lag import LagWatch
 from streams.kafka.reader import reading_results
 from streams.outputs import CellWarning, DeadLetter, Finished, Windows, decode_output

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 
 from dynostream.errors import ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.kafka.topics import Topics
 from streams.outputs import USUAL_QUIET_S, Finished, InstrumentsJudged, Output, Recap, Started, Windows
 from streams.sink.influx import Bucket

@@ -11,7 +11,7 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from dynostream.errors import InputError, ServiceError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 _LINES_PER_WRITE = 5000
 

@@ -3,7 +3,7 @@
 from threading import Event
 
 from dynostream.messages import Publisher
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 
 def run_worker(settings: Settings, publisher: Publisher, stop: Event) -> None:

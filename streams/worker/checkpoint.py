@@ -14,15 +14,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dynostream.calculation import Calculation
 from dynostream.cycles.reference import Reference
-from dynostream.limits import Limit
 from dynostream.messages import Start
 from dynostream.plan import Plan
+from dynostream.plan.calculation import Calculation
+from dynostream.plan.limits import Limit
 from streams.processor import CellProcessor, planned
 
 # The folder is shared, so a checkpoint may build data and the processor's parts, and call nothing else.
-_OWN_MODULES = {"dynostream.alignment", "dynostream.channels", "dynostream.recording"}
+_OWN_MODULES = {"dynostream.signals.alignment", "dynostream.testfile.channels", "dynostream.signals.recording"}
 _CONTAINERS = {
     ("collections", "Counter"),
     ("collections", "deque"),

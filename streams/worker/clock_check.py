@@ -1,7 +1,7 @@
 """Judges a cell's clock against Kafka's."""
 
-from dynostream.clock_errors import beside_kafkas
 from dynostream.messages import Start, stand_in
+from dynostream.service.clock_errors import beside_kafkas
 from streams.worker.ledger import Logged
 
 _AHEAD_S = 60

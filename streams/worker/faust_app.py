@@ -20,11 +20,11 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuth
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP
 
-from dynostream import vitals
 from dynostream.errors import Interrupted, ServiceError
-from dynostream.kafka_errors import denial
 from dynostream.messages import Publisher
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.kafka_errors import denial
+from dynostream.service.settings import Settings
 from streams.kafka.lag import LagWatch
 from streams.kafka.samples_log import sent_ms
 from streams.records.disk import make_folder

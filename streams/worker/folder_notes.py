@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterable
 from pathlib import Path
 
-from dynostream import vitals
+from dynostream.service import vitals
 
 _WORD = "ledger"
 

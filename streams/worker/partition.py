@@ -16,10 +16,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from dynostream import vitals
 from dynostream.errors import InputError
 from dynostream.messages import Checked, Entry, Frame, Publisher, Start, Stop, decode, encode
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from streams.kafka.partitioning import partition_of
 from streams.outputs import DeadLetter, Output, encode_to_fit
 from streams.records import Record

@@ -10,9 +10,9 @@ from typing import Protocol, TypeVar
 
 from msgspec.structs import replace
 
-from dynostream import vitals
 from dynostream.errors import InputError, ServiceError
 from dynostream.messages import Checked, Entry, Event, Frame, Start, Stop, decode, encode
+from dynostream.service import vitals
 from streams.outputs import CellWarning, Output, Recap
 from streams.processor import CellProcessor, Effect, Keep, Kept, Seal
 from streams.processor.warnings.kinds import KINDS

@@ -12,10 +12,10 @@ from pathlib import Path
 from threading import Event
 from typing import TypeVar
 
-from dynostream import vitals
 from dynostream.errors import Interrupted, ServiceError
 from dynostream.messages import Publisher, encode
-from dynostream.settings import Settings
+from dynostream.service import vitals
+from dynostream.service.settings import Settings
 from streams.kafka.offsets import Span
 from streams.kafka.samples_log import SamplesLog
 from streams.kafka.topics import Topics

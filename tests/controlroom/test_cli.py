@@ -6,7 +6,7 @@ import pytest
 
 from controlroom import demo
 from deploy.services import free_ports
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from tests.lab.cases import NOX_G_PER_S, ROOT, dynostream, write_case
 
 LOG = "t,NOx\n0,500\n1,500\n"

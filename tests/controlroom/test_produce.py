@@ -9,7 +9,7 @@ import pytest
 
 from deploy.services import free_ports
 from dynostream import InputError
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from producers.edge.cellfile import load_cell
 from producers.edge.producer import Producer
 from tests.lab.cases import ROOT, dynostream, environment

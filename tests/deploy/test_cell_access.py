@@ -16,7 +16,7 @@ from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from deploy.services import Services, free_ports, kafka_tool
-from dynostream.settings import load_settings
+from dynostream.service.settings import load_settings
 from streams.kafka.results import results_consumer
 from streams.outputs import Finished
 from tests.lab.cases import NOX_G_PER_S, ROOT, write_case

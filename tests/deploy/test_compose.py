@@ -9,7 +9,7 @@ import typer.main
 import yaml
 
 from controlroom.cli import application
-from dynostream.settings import Settings, load_settings, variable
+from dynostream.service.settings import Settings, load_settings, variable
 from tests.lab.cases import ROOT
 
 FILE = ROOT / "docker-compose.yml"

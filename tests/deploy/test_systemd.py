@@ -7,7 +7,7 @@ import pytest
 import typer.main
 
 from controlroom.cli import application
-from dynostream.settings import Settings, load_settings, variable
+from dynostream.service.settings import Settings, load_settings, variable
 from tests.lab.cases import ROOT
 
 COMMANDS = {"producer@": "produce", "worker@": "process", "sink": "sink", "console": "console"}

@@ -1,7 +1,7 @@
 import pytest
 
 from dynostream import InputError, evaluate, load_test, parse_test
-from dynostream.settings import load_settings
+from dynostream.service.settings import load_settings
 from tests.lab.cases import NOX_G_PER_S, STEADY, column, constant, tables, write_case
 
 

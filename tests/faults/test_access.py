@@ -16,7 +16,7 @@ from deploy.services import Services, free_ports
 from dynostream import InputError
 from dynostream.errors import ServiceError
 from dynostream.messages import Checked, Entry, Frame, decode, encode
-from dynostream.settings import load_settings
+from dynostream.service.settings import load_settings
 from producers.edge.control import Request, ask
 from producers.publisher import KafkaPublisher
 from streams.kafka.topics import Topics

@@ -10,8 +10,8 @@ from threading import Event
 import pytest
 
 from deploy.services import Services
-from dynostream import vitals
 from dynostream.errors import Interrupted, ServiceError
+from dynostream.service import vitals
 from producers.edge.forwarding import Forwarder
 from producers.edge.spool import Spool, Spooled
 from producers.publisher import KafkaPublisher

@@ -10,7 +10,7 @@ from controlroom.embedded import EmbeddedPipeline
 from controlroom.web.lab import Lab
 from controlroom.web.server import serving
 from dynostream.messages import encode
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
 

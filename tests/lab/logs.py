@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynostream.messages import Frame, Start, Stop, encode
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 from streams.outputs import CellWarning, Finished, Windows, decode_dead_letter, decode_output
 from streams.worker.partition import Logged, Partition
 from tests.lab.cases import SECOND, STEADY

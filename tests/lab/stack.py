@@ -14,7 +14,7 @@ from influxdb_client import InfluxDBClient
 
 from dynostream.errors import ServiceError
 from dynostream.messages import encode
-from dynostream.settings import load_settings
+from dynostream.service.settings import load_settings
 from producers.publisher import KafkaPublisher
 from streams.kafka.results import fetch, results_consumer
 from streams.kafka.topics import Topics

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from dynostream import Recording, evaluate, load_test, parse_test
-from dynostream.attachments import with_other_tests
+from dynostream.files.attachments import with_other_tests
 from dynostream.messages import Checked, Entry
 from dynostream.schema import read_toml
 from dynostream.testfile import with_entry

@@ -13,9 +13,9 @@ from influxdb_client import BucketRetentionRules, Permission, PermissionResource
 from msgspec.structs import replace
 
 from controlroom.refill import outputs_of
-from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.messages import Checked, Entry
+from dynostream.service import vitals
 from streams.outputs import CellWarning, Finished
 from streams.records import Record
 from streams.sink.influx import Bucket

@@ -8,9 +8,9 @@ from confluent_kafka import KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import NewTopic
 
 from deploy.services import Services
-from dynostream import vitals
 from dynostream.errors import ServiceError
 from dynostream.messages import encode
+from dynostream.service import vitals
 from streams.kafka.dead_letters import dead_letters_in
 from streams.kafka.results import following_results, results_consumer
 from streams.outputs import DeadLetter, Finished

@@ -124,7 +124,7 @@ def compare(seed, seen):
 
 
 def test_skipping_changes_no_output_and_no_state(monkeypatch):
-    seen, skipped = Counter(), processor._OpenTest.skipped
+    seen, skipped = Counter(), cell_processor._OpenTest.skipped
 
     def counted(self, stretch):
         done = skipped(self, stretch)

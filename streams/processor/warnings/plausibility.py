@@ -7,8 +7,8 @@ import numpy as np
 
 from dynostream.arrays import Array
 from dynostream.errors import InputError
-from dynostream.fuels import REFERENCE_FUELS, composition, fuel_name
 from dynostream.plan import Plan
+from dynostream.testfile.fuels import REFERENCE_FUELS, composition, fuel_name
 from streams.processor.warnings.flags import Columns, Flags
 
 _CARBON_SHARE = {"co2": 12.011 / 44.009, "co": 12.011 / 28.010}

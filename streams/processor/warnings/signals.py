@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from dynostream.alignment import Signal, longest_hole_ns
 from dynostream.arrays import SECOND_NS
-from dynostream.channels import CHANNELS, GASES
 from dynostream.messages import Frame
+from dynostream.signals.alignment import Signal, longest_hole_ns
 from dynostream.testfile import TestFile
+from dynostream.testfile.channels import CHANNELS, GASES
 from streams.processor.stretch import Strand
 from streams.processor.warnings.flags import Flags
 

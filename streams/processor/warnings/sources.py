@@ -7,9 +7,9 @@ from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from dynostream import alignment
 from dynostream.arrays import SECOND_NS
 from dynostream.messages import Frame, Start
+from dynostream.signals import alignment
 from dynostream.testfile import TestFile
 from streams.processor.stretch import Stretch
 from streams.processor.warnings.flags import Flags

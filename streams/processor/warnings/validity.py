@@ -9,13 +9,13 @@ from statistics import fmean
 
 import numpy as np
 
-from dynostream.channels import CHANNELS
 from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import WORK_WINDOW_PCT
 from dynostream.formulas.emission import positive_power_kw
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
+from dynostream.testfile.channels import CHANNELS
 from streams.processor.warnings.flags import Columns, Flags
 
 _SETTLING_S, _MEAN_OF_S = 30, 10  # for a mode whose regulation names no settling time, or judges its mean

@@ -6,7 +6,7 @@ from pytest import approx
 
 from dynostream import InputError, parse_test
 from dynostream.formulas import dilution, emission, flow, humidity, molar, nox, particulates, regression, weighting
-from dynostream.fuels import REFERENCE_FUELS, Composition, composition
+from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition
 from producers.simulator import chemistry
 from tests.lab.cases import column, constant, printed, rows, run, steps, tables
 from tests.lab.engines import modal_test

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError
-from dynostream.attachments import read_points
 from dynostream.cycles.schedules import printed_schedule
+from dynostream.files.attachments import read_points
 from dynostream.formulas.regression import fit
 from tests.lab.cases import check, column, constant, dynostream, run, samples, tables
 from tests.lab.engines import MAX_KW, N_HI, cycle_test, fitted, following

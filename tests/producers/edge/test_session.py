@@ -5,7 +5,8 @@ import tomllib
 import pytest
 from pytest import approx
 
-from dynostream import InputError, vitals
+from dynostream import InputError
+from dynostream.service import vitals
 from producers.edge.cellfile import load_cell, read_test_tables
 from producers.edge.clock import Clock
 from producers.edge.producer import TriggerWatch

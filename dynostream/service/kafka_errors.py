@@ -1,6 +1,6 @@
 """Kafka's errors in words that name the cause and the remedy. It goes by their names, and so needs no client."""
 
-from dynostream.settings import Settings
+from dynostream.service.settings import Settings
 
 DEFAULT_MESSAGE_BYTES = 1_048_588
 

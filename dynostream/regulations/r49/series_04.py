@@ -4,7 +4,6 @@ from functools import cached_property
 
 from dynostream.errors import InputError
 from dynostream.formulas import dilution, dry_wet, nox
-from dynostream.fuels import GASEOUS, Composition, fuel_name, is_analysed
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
 from dynostream.methods.exhaust import Exhaust
@@ -13,7 +12,8 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.plan import Plan
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
+from dynostream.testfile.fuels import GASEOUS, Composition, fuel_name, is_analysed
 
 _ANNEX_9 = "R49 04 series, Annex 9"
 _STOICHIOMETRIC_FACTORS = {"diesel": 13.4, "lpg": 11.6, "natural-gas": 9.5, "ed95": 12.3}

@@ -10,8 +10,8 @@ from msgspec import Meta
 
 from dynostream import schema
 from dynostream.errors import InputError, located
-from dynostream.files.text import read_text
 from dynostream.schema import Id
+from dynostream.text import read_text
 
 _USUAL_FILE = Path("dynostream.toml")
 _SECRETS = ("kafka_password", "influx_token", "grafana_token", "console_token")

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dynostream.arrays import SECOND_NS, Array, Mask, Times, to_ns
-from dynostream.channels import CHANNELS, Unit
 from dynostream.errors import InputError
-from dynostream.recording import Recording, Samples
+from dynostream.signals.recording import Recording, Samples
 from dynostream.testfile import LONGEST_TEST_S, Channel, TestFile
+from dynostream.testfile.channels import CHANNELS, Unit
 
 MOST_GRID_POINTS = 20_000_000
 

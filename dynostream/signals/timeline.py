@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynostream import alignment
 from dynostream.arrays import SECOND_NS, Array, Floats, Times, stretches
-from dynostream.channels import CHANNELS
 from dynostream.cycles.modal import ModalCycle
 from dynostream.errors import InputError
-from dynostream.recording import Recording, Samples
 from dynostream.result import Readings
+from dynostream.signals import alignment
+from dynostream.signals.recording import Recording, Samples
 from dynostream.testfile import TestFile
+from dynostream.testfile.channels import CHANNELS
 
 
 @dataclass(frozen=True)

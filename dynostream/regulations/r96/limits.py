@@ -6,9 +6,9 @@ from math import inf
 from typing import NamedTuple
 
 from dynostream.errors import InputError, suggestion
-from dynostream.fuels import GASEOUS, fuel_name
-from dynostream.limits import Limit, limits, unrounded
+from dynostream.plan.limits import Limit, limits, unrounded
 from dynostream.testfile import TestFile
+from dynostream.testfile.fuels import GASEOUS, fuel_name
 
 TRADE_OFF = "thc_nox_co"
 

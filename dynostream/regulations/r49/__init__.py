@@ -11,8 +11,6 @@ from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
 from dynostream.errors import InputError
 from dynostream.formulas.nox import humidity_factor_annex_4a
-from dynostream.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
-from dynostream.limits import one_place_past_limit, unrounded
 from dynostream.methods import adjustments, nox
 from dynostream.methods.control_points import check_control_points
 from dynostream.methods.cvs import Cvs
@@ -28,11 +26,14 @@ from dynostream.methods.smoke import add_smoke
 from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
-from dynostream.regulations import harmonised, r49_clauses, r49_series_04
-from dynostream.regulations.r49_limits import standard_limits
+from dynostream.plan.limits import one_place_past_limit, unrounded
+from dynostream.plan.provisions import Topic
+from dynostream.regulations import harmonised
+from dynostream.regulations.r49 import clauses, series_04
+from dynostream.regulations.r49.limits import standard_limits
 from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
-from dynostream.topics import Topic
+from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
 
 _EUROPEAN = ("esc", "elr", "etc")
 CYCLES = {
@@ -58,11 +59,11 @@ def _annex(test: TestFile) -> str:
 def _clauses(test: TestFile) -> dict[Topic, str]:
     cycle = test.test.cycle
     if test.test.regulation == "r49-04":
-        return r49_clauses.series_04(steady=cycle in ("esc", "elr") or test.test.sampling == "raw")
+        return clauses.series_04(steady=cycle in ("esc", "elr") or test.test.sampling == "raw")
     if _is_european(test):
-        return r49_clauses.annex_4a(steady=cycle != "etc")
+        return clauses.annex_4a(steady=cycle != "etc")
     cold_start = {Topic.COLD_START: f"{_annex(test)}, 8.6.3"} if cycle == "whtc" else {}
-    return r49_clauses.harmonised(_annex(test)) | cold_start
+    return clauses.harmonised(_annex(test)) | cold_start
 
 
 def begin(test: TestFile) -> Plan:
@@ -148,7 +149,7 @@ def complete(plan: Plan) -> None:
         add_smoke(plan, f"{annex}, Appendix 1, 3", "R49, 5.2.3.2")
     else:
         fuel = composition(test, REFERENCE_FUELS[fuel_name(test)])
-        exhaust = r49_series_04.add_gases(plan, fuel) if test.test.regulation == "r49-04" else _add_gases(plan, fuel)
+        exhaust = series_04.add_gases(plan, fuel) if test.test.regulation == "r49-04" else _add_gases(plan, fuel)
         Sampler(exhaust, lambda mode: 0.005 if mode == 1 else 0.003).add_results()
         specific_emissions(plan)
         check_drift(plan)

@@ -9,13 +9,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from dynostream.channels import CHANNELS
 from dynostream.errors import InputError, located
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
-from dynostream.files.text import read_text
 from dynostream.instruments.tables import KINDS, Instruments
 from dynostream.result import Result
 from dynostream.schema import parse, read_toml
+from dynostream.testfile.channels import CHANNELS
+from dynostream.text import read_text
 
 _CURVES = ("full_load", "motoring", "auxiliaries_kw")
 

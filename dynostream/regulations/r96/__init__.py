@@ -10,8 +10,6 @@ from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules
 from dynostream.errors import InputError
 from dynostream.formulas.dilution import pdp_r96_kg
-from dynostream.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
-from dynostream.limits import unrounded
 from dynostream.methods import adjustments, molar, nox
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
@@ -26,10 +24,13 @@ from dynostream.methods.sample_line import check_sample_line
 from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
-from dynostream.regulations import harmonised, r96_limits
+from dynostream.plan.limits import unrounded
+from dynostream.plan.provisions import Topic
+from dynostream.regulations import harmonised
+from dynostream.regulations.r96 import limits
 from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
-from dynostream.topics import Topic
+from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 
 _VI, _VII = "2017/654 Annex VI", "2017/654 Annex VII"
 CYCLES = ("free", "nrtc", "lsi-nrtc", *non_road.DISCRETE, *(f"rmc-{name}" for name in non_road.RAMPED), "custom")
@@ -111,7 +112,7 @@ def begin(test: TestFile) -> Plan:
     )
     plan = Plan(test, clauses, barred, test.test.duration_s)
     clause = f"{_VI}, 7.8"
-    if engine.full_load and not engine.max_test_speed_rpm and r96_limits.runs_transient(test):
+    if engine.full_load and not engine.max_test_speed_rpm and limits.runs_transient(test):
         # Its steady cycle then takes MTS for the 100 % speed, just as if that had been declared.
         test = replace(test, engine=replace(engine, max_test_speed_rpm=non_road.max_test_speed(test)))
     if cycle in non_road.DISCRETE:
@@ -141,7 +142,7 @@ def begin(test: TestFile) -> Plan:
 
 def complete(plan: Plan) -> None:
     test = plan.test
-    harmonised.set_limits(plan, r96_limits.standard_limits(test), unrounded)
+    harmonised.set_limits(plan, limits.standard_limits(test), unrounded)
     if test.test.cycle != "free":
         atmospheric_factor(plan, 0.93, 1.07, binding=True)
         if plan.has("intake_temperature"):
@@ -157,10 +158,10 @@ def complete(plan: Plan) -> None:
     adjustments.fuel_ratios(plan)
     adjustments.deterioration(plan, _assigned(test))
     adjustments.finish(plan)
-    if plan.limit(r96_limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
+    if plan.limit(limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
         inputs = plan.final["thc_nox"], plan.final["co"]
-        step = plan.derive(r96_limits.TRADE_OFF, "", Topic.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
-        plan.final[r96_limits.TRADE_OFF] = step
+        step = plan.derive(limits.TRADE_OFF, "", Topic.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
+        plan.final[limits.TRADE_OFF] = step
 
 
 def _assigned(test: TestFile) -> dict[str, float] | None:
@@ -169,7 +170,7 @@ def _assigned(test: TestFile) -> dict[str, float] | None:
         return None
     if (
         test.limits.category
-        and (name := r96_limits.category(test)[0]).startswith("NRS")
+        and (name := limits.category(test)[0]).startswith("NRS")
         and name not in ("NRS-2b", "NRS-3")
     ):
         raise InputError(

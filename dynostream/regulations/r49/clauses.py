@@ -1,6 +1,6 @@
 """Where each series of UN R49 prescribes what."""
 
-from dynostream.topics import Topic
+from dynostream.plan.provisions import Topic
 
 _NOX_RANGE = "R49 05 series, Annex 4A, Appendix 1, 5.3"
 

@@ -7,16 +7,16 @@ from typing import TypeVar
 import numpy as np
 
 from dynostream.arrays import Floats
-from dynostream.calculation import Calculation, Formula, Step, Values, unchanged
 from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import CycleRules
 from dynostream.errors import InputError
-from dynostream.limits import Limit
+from dynostream.plan.calculation import Calculation, Formula, Step, Values, unchanged
+from dynostream.plan.limits import Limit
+from dynostream.plan.provisions import Topic
 from dynostream.result import Check, Figure, Judgement
+from dynostream.signals.timeline import Timeline
 from dynostream.testfile import TestFile
-from dynostream.timeline import Timeline
-from dynostream.topics import Topic
 
 T = TypeVar("T")
 

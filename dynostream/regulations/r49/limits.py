@@ -1,9 +1,9 @@
 """The limits of UN R49: rows A to C of the 04 and 05 series, and Euro VI."""
 
 from dynostream.errors import InputError, suggestion
-from dynostream.fuels import GASEOUS, fuel_name
-from dynostream.limits import Limit, limits, one_place_past_limit, unrounded
 from dynostream.plan import Plan
+from dynostream.plan.limits import Limit, limits, one_place_past_limit, unrounded
+from dynostream.testfile.fuels import GASEOUS, fuel_name
 
 # fmt: off
 _ESC = {  # CO, HC, NOx, PT, smoke

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 from typing import Self
 
 from dynostream.errors import InputError, suggestion
-from dynostream.testfile import TestFile
+from dynostream.testfile.tables import TestFile
 
 _CARBON, _HYDROGEN, _OXYGEN, _NITROGEN, _SULPHUR = 12.011, 1.00794, 15.9994, 14.0067, 32.065  # g/mol
 

@@ -7,13 +7,21 @@ import msgspec
 from msgspec import Meta
 
 from dynostream import schema
-from dynostream.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.errors import InputError, located, suggestion
 from dynostream.instruments.standing import judged
 from dynostream.instruments.tables import Instruments
-from dynostream.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
 from dynostream.schema import Id, Percent, Positive, Table
-from dynostream.verdict_tables import Deterioration, FuelRatios, Limits, ModeTimes, OtherTest, Regeneration, Validation
+from dynostream.testfile.channels import CHANNELS, GASES, TIME, has_basis
+from dynostream.testfile.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
+from dynostream.testfile.verdict_tables import (
+    Deterioration,
+    FuelRatios,
+    Limits,
+    ModeTimes,
+    OtherTest,
+    Regeneration,
+    Validation,
+)
 
 MAIN_SOURCE = "main"
 LONGEST_TEST_S = 7 * 24 * 3600
