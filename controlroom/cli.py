@@ -10,9 +10,10 @@ from dynostream.errors import InputError, ServiceError
 
 # Each command, and its module in controlroom.commands.
 _COMMANDS = {
-    "demo": "demo", "evaluate": "evaluate", "cycle": "cycle", "check": "check", "inspect": "files", "init": "files",
-    "replay": "replay", "produce": "produce", "test": "produce", "process": "services", "sink": "services",
-    "console": "services", "provision": "services", "verify": "upkeep", "refill": "upkeep", "dead-letters": "upkeep",
+    "demo": "demo", "evaluate": "evaluate", "cycle": "cycle", "check": "check", "inspect": "first_files",
+    "init": "first_files", "replay": "replay", "produce": "produce", "test": "produce", "process": "pipeline",
+    "sink": "pipeline", "console": "pipeline", "provision": "pipeline", "verify": "upkeep", "refill": "upkeep",
+    "dead-letters": "upkeep",
 }  # fmt: skip
 
 

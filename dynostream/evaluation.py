@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from dynostream.arrays import Array, Mask, stretches
 from dynostream.bounds import within
 from dynostream.errors import InputError
-from dynostream.instruments import standing
+from dynostream.instruments import status
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.calculation import Values, optional
 from dynostream.regulations import plan_test
@@ -128,7 +128,7 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
         yield f"Limited but not measured, and so no part of the verdict: {', '.join(left_out)}."
     for make in plan.checks:
         yield from make(outcome)
-    yield from standing.findings(plan.test.instruments)
+    yield from status.findings(plan.test.instruments)
     if early_s := outcome.timeline.cut_short_s:
         yield f"The test ends {early_s:g} s before its data does, because of the longest delay."
 

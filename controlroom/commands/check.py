@@ -12,8 +12,8 @@ from typer import Argument, Option
 from controlroom.commands.arguments import Kafka, SettingsFile, TopicPrefix, settings_of
 from dynostream import schema
 from dynostream.errors import InputError, located
-from dynostream.instruments.standing import judged
-from dynostream.instruments.tables import KINDS, Instruments
+from dynostream.instruments.check_file import KINDS, Instruments
+from dynostream.instruments.status import judged
 from dynostream.result import RESULT_FORMAT, InstrumentCheck
 
 

@@ -47,23 +47,23 @@ def evaluate(
 
 
 def _summarise(tests: list[Path], as_json: bool, csv: Path | None) -> int:
-    from controlroom import summary
+    from controlroom import batch
 
     printed = csv == Path("-")
     if printed and as_json:
         raise InputError("--json and --csv - would both print. Give --csv a file.")
     if csv and not printed:
-        summary.check_target(csv)
-    done = summary.evaluate_all(tests)
+        batch.check_target(csv)
+    done = batch.evaluate_all(tests)
     if printed:
-        sys.stdout.buffer.write(summary.as_csv(done).encode(errors="replace"))
+        sys.stdout.buffer.write(batch.as_csv(done).encode(errors="replace"))
     elif as_json:
-        sys.stdout.buffer.write(summary.as_json(done))
+        sys.stdout.buffer.write(batch.as_json(done))
     else:
-        summary.print_summary(done)
+        batch.print_summary(done)
     refusals = [test.refusal for test in done if test.refusal]
     for refusal in refusals:
         print(f"dynostream: {refusal}", file=sys.stderr)
     if csv and not printed:
-        csv.write_bytes(summary.as_csv(done).encode("utf-8-sig", "replace"))  # The mark tells Excel the encoding.
+        csv.write_bytes(batch.as_csv(done).encode("utf-8-sig", "replace"))  # The mark tells Excel the encoding.
     return 2 if refusals else 0

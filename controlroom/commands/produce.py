@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from controlroom.commands.arguments import Kafka, Metrics, SettingsFile, TopicPrefix, settings_of
-from controlroom.commands.services import start_service
+from controlroom.commands.pipeline import start_service
 from controlroom.monitoring import monitored
 from dynostream.errors import InputError, located
 
@@ -44,7 +44,7 @@ def produce(
 def _check(cell: Path) -> int:
     from controlroom.terminal import console, figure, table
     from producers.edge.cellfile import load_cell
-    from producers.edge.check import check_cell
+    from producers.edge.channel_check import check_cell
 
     loaded = load_cell(cell)
     logging.getLogger("producers.edge").setLevel(logging.ERROR)  # The table says it.

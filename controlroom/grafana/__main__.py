@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from controlroom.grafana.files import provisioning_files
+from controlroom.grafana.provisioning import provisioning_files
 
 for name, text in provisioning_files().items():
     path = Path(sys.argv[1], name)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynostream.errors import InputError, located
 from dynostream.files.numbers import CellError, decimal_sign, is_number, read_numbers
-from dynostream.instruments.tables import KINDS, Instruments
+from dynostream.instruments.check_file import KINDS, Instruments
 from dynostream.result import Result
 from dynostream.schema import parse, read_toml
 from dynostream.testfile.channels import CHANNELS

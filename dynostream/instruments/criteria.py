@@ -10,7 +10,7 @@ from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas.humidity import saturation_pressure_kpa
 from dynostream.formulas.regression import fit
-from dynostream.instruments import tables
+from dynostream.instruments import check_file
 from dynostream.result import Check
 
 _ANALYSERS = "2002/88/EC Annex IV, Appendix 2"
@@ -30,7 +30,7 @@ _TABLE_7 = {
 
 
 @singledispatch
-def criteria(made: tables.Made) -> Iterator[Check]:
+def criteria(made: check_file.Made) -> Iterator[Check]:
     """Raises InputError for readings that give no value."""
     raise TypeError(type(made))
 
@@ -42,7 +42,7 @@ def _pairs(first: tuple[float, ...], second: tuple[float, ...], least: int) -> t
 
 
 @criteria.register
-def _linearity(made: tables.Linearity) -> Iterator[Check]:
+def _linearity(made: check_file.Linearity) -> Iterator[Check]:
     clause, (offset, slope, error, r_squared) = "R49 Annex 4B, 9.2, Table 7", _TABLE_7[made.system]
     reference, measured = _pairs(made.reference, made.measured, 3)
     line = fit(reference, measured)
@@ -57,7 +57,7 @@ def _linearity(made: tables.Linearity) -> Iterator[Check]:
 
 
 @criteria.register
-def _calibration_curve(made: tables.CalibrationCurve) -> Iterator[Check]:
+def _calibration_curve(made: check_file.CalibrationCurve) -> Iterator[Check]:
     response, nominal = _pairs(made.response, made.nominal, made.degree + 2)
     off = np.abs(np.polynomial.Polynomial.fit(response, nominal, made.degree)(response) - nominal)
     share, gas = nominal / made.full_scale, nominal > 0
@@ -81,7 +81,7 @@ def _calibration_curve(made: tables.CalibrationCurve) -> Iterator[Check]:
 
 
 @criteria.register
-def _converter(made: tables.Converter) -> Iterator[Check]:
+def _converter(made: check_file.Converter) -> Iterator[Check]:
     oxidised = made.no_with_oxygen - made.no_with_ozone
     if oxidised <= 0:
         raise InputError("no_with_ozone must be below no_with_oxygen: the ozone turns NO into NO2.")
@@ -91,7 +91,7 @@ def _converter(made: tables.Converter) -> Iterator[Check]:
 
 
 @criteria.register
-def _co2_quench(made: tables.Co2Quench) -> Iterator[Check]:
+def _co2_quench(made: check_file.Co2Quench) -> Iterator[Check]:
     a, b, c, d = made.co2_undiluted_pct, made.co2_diluted_pct, made.no_diluted_ppm, made.no_undiluted_ppm
     if b >= a:
         raise InputError("co2_diluted_pct must be below co2_undiluted_pct.")
@@ -99,7 +99,7 @@ def _co2_quench(made: tables.Co2Quench) -> Iterator[Check]:
 
 
 @criteria.register
-def _water_quench(made: tables.WaterQuench) -> Iterator[Check]:
+def _water_quench(made: check_file.WaterQuench) -> Iterator[Check]:
     water_pct = 100 * float(saturation_pressure_kpa(made.bubbler_k)) / made.pressure_kpa
     expected = made.no_dry_ppm * (1 - water_pct / 100)
     quench = 100 * (expected - made.no_wet_ppm) / expected * made.highest_water_pct / water_pct
@@ -107,20 +107,20 @@ def _water_quench(made: tables.WaterQuench) -> Iterator[Check]:
 
 
 @criteria.register
-def _co_interference(made: tables.CoInterference) -> Iterator[Check]:
+def _co_interference(made: check_file.CoInterference) -> Iterator[Check]:
     most = max(0.02 * made.expected_co_ppm, 20)
     yield within("interference", "R96 Annex 4, 8.1.9.2.3", made.response_ppm, -most, most, "ppm")
 
 
 @criteria.register
-def _fid_response(made: tables.FidResponse) -> Iterator[Check]:
+def _fid_response(made: check_file.FidResponse) -> Iterator[Check]:
     lowest, highest = (1.00, 1.07 if made.natural_gas_engine else 1.15) if made.gas == "methane" else (0.90, 1.10)
     factor = made.reading_ppm_c1 / made.cylinder_ppm_c1
     yield within(made.gas, "R49 04 series, Annex 4, Appendix 5, 1.8.2", factor, lowest, highest)
 
 
 @criteria.register
-def _cutter(made: tables.Cutter) -> Iterator[Check]:
+def _cutter(made: check_file.Cutter) -> Iterator[Check]:
     """The clause defines the efficiencies. Its text was not available, so the bounds are the product's own."""
     clause = "R49 04 series, Annex 4, Appendix 5, 1.8.4; bound by dynostream"
     yield within("methane_efficiency", clause, 1 - made.methane_through_ppm / made.methane_bypassing_ppm, highest=0.15)
@@ -128,7 +128,7 @@ def _cutter(made: tables.Cutter) -> Iterator[Check]:
 
 
 @criteria.register
-def _leak(made: tables.Leak) -> Iterator[Check]:
+def _leak(made: check_file.Leak) -> Iterator[Check]:
     leak = made.leak_l_per_min
     if leak is None and made.rise_kpa_per_min is not None and made.volume_l and made.pressure_kpa:
         leak = made.rise_kpa_per_min * made.volume_l / made.pressure_kpa
@@ -138,7 +138,7 @@ def _leak(made: tables.Leak) -> Iterator[Check]:
 
 
 @criteria.register
-def _lambda_sensor(made: tables.LambdaSensor) -> Iterator[Check]:
+def _lambda_sensor(made: check_file.LambdaSensor) -> Iterator[Check]:
     reference, measured = _pairs(made.reference, made.measured, 1)
     errors, band = 100 * (measured - reference) / measured, np.searchsorted((2, 5), reference, "right")
     for index, (name, most) in enumerate((("below_2", 3), ("from_2", 5), ("from_5", 10))):

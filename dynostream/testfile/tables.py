@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from dynostream import schema
 from dynostream.errors import InputError, located, suggestion
-from dynostream.instruments.standing import judged
-from dynostream.instruments.tables import Instruments
+from dynostream.instruments.check_file import Instruments
+from dynostream.instruments.status import judged
 from dynostream.schema import Id, Percent, Positive, Table
 from dynostream.testfile.channels import CHANNELS, GASES, TIME, has_basis
 from dynostream.testfile.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke

@@ -15,7 +15,7 @@ from dynostream.testfile import TestFile
 from producers.simulator import chemistry
 from producers.simulator.chemistry import Gas
 from producers.simulator.engine import STEP_S, Engine, Run, Weather, run
-from producers.simulator.instruments import LEAD_S, TAIL_S, Instruments
+from producers.simulator.sensors import LEAD_S, TAIL_S, Instruments
 
 _CHILLER_VAPOUR_KPA = 0.81  # saturated at 4 °C
 _BACKGROUND = {"fuel": 2e-6, "co": 1e-6, "no": 0.1e-6}  # mol per mol of the dilution air

@@ -10,8 +10,8 @@ import msgspec
 from dynostream import schema
 from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError, located
-from dynostream.instruments.standing import in_force, judged
-from dynostream.instruments.tables import Instruments
+from dynostream.instruments.check_file import Instruments
+from dynostream.instruments.status import in_force, judged
 from dynostream.messages import Checked, Entry, Start
 from streams.outputs import InstrumentsJudged
 from streams.records.disk import publish_folder

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from controlroom.grafana.dashboards import dashboards
-from controlroom.grafana.files import provisioning_files
+from controlroom.grafana.provisioning import provisioning_files
 from deploy.services import free_ports
 from tests.lab.cases import ROOT, dynostream
 from tests.lab.grafana import TOKEN, FakeGrafana

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError, evaluate, load_test, schema
-from dynostream.instruments.standing import judged
-from dynostream.instruments.tables import Instruments
+from dynostream.instruments.check_file import Instruments
+from dynostream.instruments.status import judged
 from tests.lab.cases import ROOT, check, dynostream, run, tables, write_case
 
 FILE = ROOT / "examples/instrument-checks/checks.toml"

@@ -13,7 +13,7 @@ from dynostream.signals import alignment
 from dynostream.testfile import TestFile
 from streams.processor.stretch import Stretch
 from streams.processor.warnings.flags import Flags
-from streams.processor.warnings.signals import SignalWatch
+from streams.processor.warnings.readings import SignalWatch
 
 _SILENCE_NS = 5 * SECOND_NS  # on top of the hole that is bridged
 _SKEW_NS = 3 * SECOND_NS  # on top of a frame's length

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 from dynostream.errors import InputError, located
-from dynostream.instruments import tables
+from dynostream.instruments import check_file
+from dynostream.instruments.check_file import KINDS, Instruments, Made
 from dynostream.instruments.criteria import criteria
-from dynostream.instruments.tables import KINDS, Instruments, Made
 from dynostream.result import Check, InstrumentCheck
 
 # Their bounds are recommended, not required: one that is missed is noted, and voids no test.
@@ -17,7 +17,7 @@ _ADVISORY = ("fid_response", "cutter")
 def _due(made: Made) -> date | None:
     """Analysers are calibrated every three months (Directive 2002/88/EC, Annex IV, Appendix 2, 1.11)."""
     dates = [made.date + timedelta(made.interval_days)] if made.interval_days else []
-    if isinstance(made, tables.CalibrationCurve) or getattr(made, "system", None) == "gas-analyser":
+    if isinstance(made, check_file.CalibrationCurve) or getattr(made, "system", None) == "gas-analyser":
         year, month = divmod(12 * made.date.year + made.date.month + 2, 12)
         dates.append(date(year, month + 1, min(made.date.day, calendar.monthrange(year, month + 1)[1])))
     return min(dates, default=None)

@@ -87,7 +87,7 @@ def console(
     settings_file: SettingsFile = None,
 ) -> None:
     """Serve the web console: fleet, cells, finished tests and QA."""
-    from controlroom.web.service import run_console
+    from controlroom.web.from_kafka import run_console
 
     settings, stop = settings_of(context), start_service()
     with monitored(settings):
