@@ -13,9 +13,9 @@ from dynostream.messages import decode, encode
 from producers.drivers import Missing
 from producers.drivers.ak import Reply
 from streams.worker.partition import Logged
-from tests.faults.test_formats import FORMATS, stored
 from tests.lab.cases import NOX_G_PER_S, write_case
 from tests.lab.logs import Bench, frame, start, stop
+from tests.released.test_formats import FORMATS, stored
 
 TIMES = int(os.environ.get("FUZZ", 1))
 ODD_BYTES = [

@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from deploy.services import Services
-from tests.faults.disk import small_disk
+from tests.faults.small_disk import small_disk
 from tests.faults.traffic import CELLS, LongTest, Traffic
 from tests.faults.trial import TRAFFIC_PER_FAULT_S, Trial, compare
 from tests.lab.cases import ROOT

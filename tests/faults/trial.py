@@ -20,7 +20,7 @@ from streams.kafka.topics import Topics
 from streams.outputs import Finished, Windows
 from streams.records import Record
 from streams.worker.ledger_files import LedgerFiles
-from tests.faults.disk import filled
+from tests.faults.small_disk import filled
 from tests.faults.traffic import Feeder
 from tests.lab import kafka
 from tests.lab.cases import SECOND

@@ -23,7 +23,7 @@ from tests.lab import kafka
 from tests.lab.cases import NOX_G_PER_S
 from tests.lab.logs import Bench, logged
 from tests.producers.edge.test_session import Rig
-from tests.streams.test_producers import DRAINING, Hosted
+from tests.streams.worker.test_producers import DRAINING, Hosted
 
 FORMATS = Path(__file__).parent / "formats"
 each_format = pytest.mark.parametrize("folder", sorted(FORMATS.glob("[0-9]*")), ids=lambda folder: folder.name)

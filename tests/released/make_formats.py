@@ -1,4 +1,4 @@
-"""`python -m tests.faults.make_formats N` writes the samples of a new format, once."""
+"""`python -m tests.released.make_formats N` writes the samples of a new format, once."""
 
 import math
 import shutil
@@ -19,7 +19,7 @@ from streams.outputs import CellWarning, Recap, Started
 from tests.lab.cases import ROOT
 from tests.lab.logs import T0, Bench, logged
 from tests.producers.edge.test_session import Rig
-from tests.streams.test_producers import DRAINING, Hosted
+from tests.streams.worker.test_producers import DRAINING, Hosted
 
 
 def write_messages_and_record(folder):

@@ -19,7 +19,7 @@ from tests.lab.logs import T0, Bench
 from tests.lab.sinking import all_committed, command, provisioned, sinking, write
 from tests.lab.stack import Stack
 
-RELEASED = (ROOT / "tests/faults/formats/1/influx.lp").read_bytes()
+RELEASED = (ROOT / "tests/released/formats/1/influx.lp").read_bytes()
 BOARDS = {board["uid"].removeprefix("dynostream-"): board for board in dashboards()}
 MEASUREMENTS = "window", "result", "outcome", "emission", "warning"
 # The second meets the first only after a quarter of an hour, and the third meets both.
