@@ -24,6 +24,8 @@ signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 _NO_SERVICES, _NO_BROWSER = "no real Kafka and InfluxDB", "no chromium on the PATH"
 _STARTED = pytest.StashKey[Services]()
+# The fixtures that bring Kafka, InfluxDB, a browser or a package index.
+_OUTSIDE = {"services", "three_brokers", "browser", "venv"}
 
 
 @pytest.fixture(scope="session")
@@ -119,3 +121,10 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.section("NOTHING WAS TESTED ON REAL KAFKA OR INFLUXDB", "!", red=True, bold=True)
         terminalreporter.line(causes[0])
         terminalreporter.line("docs/development.md says how to point the tests at services that you run.")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m picks by the marks
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _OUTSIDE & set(item.fixturenames):
+            item.add_marker("services")

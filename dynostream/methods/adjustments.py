@@ -8,7 +8,7 @@ import numpy as np
 from dynostream.errors import InputError, suggestion
 from dynostream.formulas.weighting import cold_and_hot, regeneration_mean
 from dynostream.plan import Plan, needed
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.fuels import fuel_name
 from dynostream.testfile.verdict_tables import OtherTest
@@ -22,54 +22,58 @@ def check_names(key: str, names: Iterable[str], known: Iterable[str] = _NAMES) -
             raise InputError(f"{key}.{name}: not a pollutant here. {suggestion(name, known)}")
 
 
-def _adjust(plan: Plan, name: str, word: str, topic: Topic, multiply: bool, factor: str) -> None:
+def _adjust(plan: Plan, name: str, word: str, provision: Provision, multiply: bool, factor: str) -> None:
     unit = plan.calculation.steps[plan.final[name]].unit
     suffix = {"g/kWh": "g_per_kwh", "1/kWh": "per_kwh"}.get(unit, unit)
     step = f"{name}_{word}_{suffix}"
-    plan.final[name] = plan.derive(step, unit, topic, mul if multiply else add, plan.final[name], plan.factor(factor))
+    plan.final[name] = plan.derive(
+        step, unit, provision, mul if multiply else add, plan.final[name], plan.factor(factor)
+    )
 
 
-def _check_valid(plan: Plan, name: str, topic: Topic, other: OtherTest) -> None:
-    check = Check(name, plan.clause(topic), None, f"{other.id or 'that test'} is valid", other.valid)
+def _check_valid(plan: Plan, name: str, provision: Provision, other: OtherTest) -> None:
+    check = Check(name, plan.clause(provision), None, f"{other.id or 'that test'} is valid", other.valid)
     plan.checks.append(lambda _: [check])
 
 
 def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) -> None:
-    cold, topic = plan.test.cold_start, Topic.COLD_START
+    cold, provision = plan.test.cold_start, Provision.COLD_START
     if cold is None:
-        if plan.limits and topic in plan.clauses:
-            plan.lacks("cold_start", plan.clause(topic), "weighted in", "[cold_start]; this run is judged alone")
+        if plan.limits and provision in plan.clauses:
+            plan.lacks("cold_start", plan.clause(provision), "weighted in", "[cold_start]; this run is judged alone")
         return
     check_names("cold_start.amounts", cold.amounts)
-    _check_valid(plan, "cold_start", topic, cold)
+    _check_valid(plan, "cold_start", provision, cold)
     if cold.fuel not in ("", fuel_name(plan.test)):
         raise InputError(f"cold_start: that run was on {cold.fuel}, and this one on {fuel_name(plan.test)}.")
-    share = plan.tabulated("cold_share", "", topic, cold_share)
+    share = plan.tabulated("cold_share", "", provision, cold_share)
     work = plan.given("cold_work_kwh", "kWh", needed(cold.work_kwh, "cold_start.work_kwh", "the weighting"))
     if plan.final.get("nh3") == "nh3_mean_ppm":
         if cold.nh3_mean_ppm is None:
-            plan.lacks("cold_start.nh3", plan.clause(topic), "weighted in", "cold_start.nh3_mean_ppm")
+            plan.lacks("cold_start.nh3", plan.clause(provision), "weighted in", "cold_start.nh3_mean_ppm")
         mean = plan.given("nh3_cold_ppm", "ppm", np.nan if cold.nh3_mean_ppm is None else cold.nh3_mean_ppm)
         step = plan.derive(
-            "nh3_weighted_ppm", "ppm", topic, lambda s, c, h: s * c + (1 - s) * h, share, mean, "nh3_mean_ppm"
+            "nh3_weighted_ppm", "ppm", provision, lambda s, c, h: s * c + (1 - s) * h, share, mean, "nh3_mean_ppm"
         )
         plan.final["nh3"] = plan.figure(step)
     for name, hot in plan.amounts.items():
         if name in hot_only or plan.final[name] != plan.specific[name]:
             continue
         if name not in cold.amounts:
-            plan.lacks(f"cold_start.{name}", plan.clause(topic), "weighted in", f"cold_start.amounts.{name}")
+            plan.lacks(f"cold_start.{name}", plan.clause(provision), "weighted in", f"cold_start.amounts.{name}")
         amount = plan.given(f"{name}_cold", plan.calculation.steps[hot].unit, cold.amounts.get(name, np.nan))
         specific = plan.calculation.steps[plan.specific[name]]
         step = specific.name.replace(name, f"{name}_weighted", 1)
-        plan.final[name] = plan.derive(step, specific.unit, topic, cold_and_hot, share, amount, hot, work, "work_kwh")
+        plan.final[name] = plan.derive(
+            step, specific.unit, provision, cold_and_hot, share, amount, hot, work, "work_kwh"
+        )
 
 
 def regeneration(plan: Plan) -> None:
-    setup, topic = plan.test.regeneration, Topic.REGENERATION
+    setup, provision = plan.test.regeneration, Provision.REGENERATION
     if setup is None:
         return
-    plan.clause(topic)
+    plan.clause(provision)
     check_names("regeneration", [*setup.factors, *setup.without, *setup.during])
     if setup.without.keys() != setup.during.keys() or setup.factors.keys() & setup.without.keys():
         raise InputError("regeneration: give each pollutant a factor, or a result both without and during it.")
@@ -88,23 +92,25 @@ def regeneration(plan: Plan) -> None:
             without = plan.given(f"{name}_without_regeneration", "", setup.without[name])
             during = plan.given(f"{name}_during_regeneration", "", setup.during[name])
             mean = plan.derive(
-                f"{name}_regeneration_mean", "", topic, regeneration_mean, counts[0], without, counts[1], during
+                f"{name}_regeneration_mean", "", provision, regeneration_mean, counts[0], without, counts[1], during
             )
-            plan.derive(step, unit, topic, truediv if multiply else sub, mean, during if setup.occurred else without)
+            plan.derive(
+                step, unit, provision, truediv if multiply else sub, mean, during if setup.occurred else without
+            )
         else:
             continue
-        _adjust(plan, name, "regenerated", topic, multiply, step)
+        _adjust(plan, name, "regenerated", provision, multiply, step)
 
 
 def fuel_ratios(plan: Plan) -> None:
     """r, r_a and r_b from the tests' own g/kWh on each fuel; and a ratio above 1 applied to this result."""
-    setup, topic = plan.test.fuel_ratios, Topic.FUEL_RATIO
+    setup, provision = plan.test.fuel_ratios, Provision.FUEL_RATIO
     check_names("fuel_ratios.factors", setup.factors)
     for number, other in setup.others.items():
         if number not in {"1", "2", "3"} - {str(needed(setup.fuel, "fuel_ratios.fuel", "a ratio"))}:
             raise InputError(f"fuel_ratios.others.{number}: expected the number of another fuel, from 1 to 3.")
         check_names(f"fuel_ratios.others.{number}.per_kwh", other.per_kwh)
-        _check_valid(plan, f"fuel_ratios.{number}", topic, other)
+        _check_valid(plan, f"fuel_ratios.{number}", provision, other)
     for name in plan.specific:
         results = {str(setup.fuel): plan.specific[name]} | {
             number: plan.given(f"{name}_on_fuel_{number}", "", other.per_kwh[name])
@@ -113,26 +119,28 @@ def fuel_ratios(plan: Plan) -> None:
         }
         for ratio, above, below in (("r", "2", "1"), ("r_a", "2", "3"), ("r_b", "1", "3")):
             if above in results and below in results:
-                plan.figure(plan.derive(f"{name}_{ratio}", "", topic, truediv, results[above], results[below]))
+                plan.figure(plan.derive(f"{name}_{ratio}", "", provision, truediv, results[above], results[below]))
         if name in setup.factors:
             factor = plan.given(
                 f"{name}_fuel_ratio", "", max(1.0, setup.factors[name]), "the test file's, or 1 if less"
             )
-            _adjust(plan, name, "converted", topic, True, factor)
+            _adjust(plan, name, "converted", provision, True, factor)
 
 
 def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
     """`found` are factors that the regulation assigns or derives; the test file's own go before them."""
-    setup, topic = plan.test.deterioration, Topic.DETERIORATION
+    setup, provision = plan.test.deterioration, Provision.DETERIORATION
     known = {*(setup.factors if setup else ()), *(found or ())}
     known |= {"thc", "nox"} if "thc_nox" in known else set()
     limited = [name for name in plan.final if plan.limit(name) or (name in ("thc", "nox") and plan.limit("thc_nox"))]
     without = [name for name in limited if name not in (*known, "nh3", "smoke")]
-    if without and (plan.test.limits.standard or plan.test.limits.category) and topic in plan.clauses:
-        plan.lacks("deterioration", plan.clause(topic), "applied", f"[deterioration] factors for {', '.join(without)}")
+    if without and (plan.test.limits.standard or plan.test.limits.category) and provision in plan.clauses:
+        plan.lacks(
+            "deterioration", plan.clause(provision), "applied", f"[deterioration] factors for {', '.join(without)}"
+        )
     if setup is None:
         return
-    plan.clause(topic)
+    plan.clause(provision)
     if found is None and (setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category):
         raise InputError(f"deterioration: under {plan.test.test.regulation} give the factors themselves.")
     multiply = setup.kind == "multiplicative"
@@ -148,9 +156,14 @@ def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
         keys = (name, "thc_nox") if name in ("thc", "nox") else (name,)
         values = [table[key] for table in (setup.factors, found or {}) for key in keys if key in table]
         if values:
-            origin = "from the test file" if set(keys) & setup.factors.keys() else plan.clause(topic)
+            origin = "from the test file" if set(keys) & setup.factors.keys() else plan.clause(provision)
             _adjust(
-                plan, name, "deteriorated", topic, multiply, plan.given(f"{name}_deterioration", "", values[0], origin)
+                plan,
+                name,
+                "deteriorated",
+                provision,
+                multiply,
+                plan.given(f"{name}_deterioration", "", values[0], origin),
             )
 
 
@@ -158,7 +171,7 @@ def finish(plan: Plan) -> None:
     """The sum of HC and NOx, each with its own factors in it, and the final particle number."""
     if {"thc", "nox"} <= plan.final.keys() and plan.limit("thc_nox"):
         unit = plan.calculation.steps[plan.final["nox"]].unit
-        step = plan.derive("thc_nox", unit, Topic.SPECIFIC, add, plan.final["thc"], plan.final["nox"])
+        step = plan.derive("thc_nox", unit, Provision.SPECIFIC, add, plan.final["thc"], plan.final["nox"])
         plan.final["thc_nox"] = plan.figure(step)
     if "pn" in plan.final:
         plan.figure(plan.final["pn"])

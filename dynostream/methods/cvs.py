@@ -12,19 +12,19 @@ from dynostream.formulas import dilution
 from dynostream.methods.choice import require
 from dynostream.plan import Outcome, Plan, needed
 from dynostream.plan.calculation import Formula, spread, unchanged
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.channels import CHANNELS
 
 _STEADY_K = {"pdp": 6, "cfv": 11, "ssv": 11}
 
 
-def over_test(plan: Plan, topic: Topic, step: str) -> str:
+def over_test(plan: Plan, provision: Provision, step: str) -> str:
     """The mean of `step` over a transient test. In a modal test each mode is a mean already."""
     if plan.modal:
         return step
     unit = plan.calculation.steps[step].unit if step in plan.calculation.steps else CHANNELS[step].unit
-    return plan.mean(f"mean_{step}", unit, topic, step)
+    return plan.mean(f"mean_{step}", unit, provision, step)
 
 
 class Cvs:
@@ -42,9 +42,9 @@ class Cvs:
         """In kg/s, where the channels give it."""
         plan, name = self.plan, "dilute_kg_per_s"
         if plan.has("dilute_flow"):
-            return plan.factor(plan.derive(name, "kg/s", Topic.CVS, unchanged, "dilute_flow"))
+            return plan.factor(plan.derive(name, "kg/s", Provision.CVS, unchanged, "dilute_flow"))
         if self.setup.meter == "pdp" and plan.has("pump_speed"):
-            turns = plan.derive("revolutions_per_s", "1/s", Topic.CVS, lambda rpm: rpm / 60, "pump_speed")
+            turns = plan.derive("revolutions_per_s", "1/s", Provision.CVS, lambda rpm: rpm / 60, "pump_speed")
             return plan.factor(self._metered(name, "kg/s", turns))
         if self.setup.meter in ("cfv", "ssv"):
             return plan.factor(self._metered(name, "kg/s", plan.given("one_second", "s", 1.0, "for a rate")))
@@ -65,20 +65,20 @@ class Cvs:
             metered = plan.given("dilute_kg", "kg", setup.mass_kg)
         elif setup.standard_volume_m3:
             volume = plan.given("dilute_m3", "m3", setup.standard_volume_m3)
-            metered = plan.derive("dilute_kg", "kg", Topic.CVS, lambda m3: m3 * dilution.AIR_KG_PER_M3, volume)
+            metered = plan.derive("dilute_kg", "kg", Provision.CVS, lambda m3: m3 * dilution.AIR_KG_PER_M3, volume)
         elif setup.revolutions:
             if setup.meter != "pdp":
                 raise InputError("dilution.revolutions belongs to a pump. Add meter = 'pdp'.")
             metered = self._steady(plan.given("revolutions", "", setup.revolutions))
         elif self.rate and (setup.flow_compensation or plan.modal or plan.has("dilute_flow")):
-            metered = plan.total("dilute", "kg", Topic.CVS, self.rate)
+            metered = plan.total("dilute", "kg", Provision.CVS, self.rate)
         elif self.rate and setup.meter == "pdp":
-            metered = self._steady(plan.integral("revolutions", "", Topic.CVS, unchanged, "revolutions_per_s"))
+            metered = self._steady(plan.integral("revolutions", "", Provision.CVS, unchanged, "revolutions_per_s"))
         elif self.rate:
-            metered = self._steady(plan.integral("metered_s", "s", Topic.CVS, lambda k: k / k, "cvs_temperature"))
+            metered = self._steady(plan.integral("metered_s", "s", Provision.CVS, lambda k: k / k, "cvs_temperature"))
         else:
             wanted = "dilution.mass_kg, standard_volume_m3 or revolutions; or the channels of a flow meter"
-            plan.lacks("dilute_mass", plan.clause(Topic.CVS), "known", wanted)
+            plan.lacks("dilute_mass", plan.clause(Provision.CVS), "known", wanted)
             metered = plan.given("dilute_kg", "kg", np.nan, "not known yet")
         return plan.figure(metered)
 
@@ -91,7 +91,7 @@ class Cvs:
         if plan.modal:
             raise InputError("dilution.sampled_kg is for a transient test. Count the samples in each mode's flow.")
         inputs = self.total, plan.given("sampled_kg", "kg", sampled_kg)
-        return plan.figure(plan.derive("dilute_with_samples_kg", "kg", Topic.CVS, add, *inputs))
+        return plan.figure(plan.derive("dilute_with_samples_kg", "kg", Provision.CVS, add, *inputs))
 
     def _steady(self, count: str) -> str:
         """With a heat exchanger: one calculation from the mean pressure and temperature."""
@@ -101,7 +101,7 @@ class Cvs:
             logged = "cvs_temperature" in plan.test.measured()
             found = spread(outcome.timeline.series("cvs_temperature")) if logged else None
             swing = max(found[0] - found[1], found[2] - found[0]) if found else None
-            yield within("cvs_temperature", plan.clause(Topic.CVS), swing, highest=most, unit="K", lacks="its log")
+            yield within("cvs_temperature", plan.clause(Provision.CVS), swing, highest=most, unit="K", lacks="its log")
 
         plan.checks.append(check)
         return self._metered("dilute_kg", "kg", count, steady=True)
@@ -111,7 +111,7 @@ class Cvs:
         plan, meter = self.plan, self.setup.meter
 
         def level(step: str) -> str:
-            return over_test(plan, Topic.CVS, step) if steady else step
+            return over_test(plan, Provision.CVS, step) if steady else step
 
         def constant(key: str, unit: str = "") -> str:
             return plan.given(key, unit, needed(getattr(self.setup, key), f"dilution.{key}", f"meter = {meter!r}"))
@@ -119,14 +119,16 @@ class Cvs:
         require(plan, f"dilution.meter = {meter!r}", "cvs_temperature")
         inlet = level(self._inlet_pressure()), level("cvs_temperature")
         if meter == "pdp":
-            return plan.derive(name, unit, Topic.CVS, self._pdp, constant("m3_per_revolution", "m3"), count, *inlet)
+            return plan.derive(name, unit, Provision.CVS, self._pdp, constant("m3_per_revolution", "m3"), count, *inlet)
         if meter == "cfv":
-            return plan.derive(name, unit, Topic.CVS, dilution.cfv_kg, constant("venturi_calibration"), count, *inlet)
+            return plan.derive(
+                name, unit, Provision.CVS, dilution.cfv_kg, constant("venturi_calibration"), count, *inlet
+            )
         require(plan, "dilution.meter = 'ssv'", "ssv_pressure_drop")
         venturi = constant("throat_mm", "mm"), constant("diameter_ratio"), constant("discharge_coefficient")
-        a0 = plan.tabulated("ssv_a0", "", Topic.CVS, self._ssv_a0)
+        a0 = plan.tabulated("ssv_a0", "", Provision.CVS, self._ssv_a0)
         return plan.derive(
-            name, unit, Topic.CVS, dilution.ssv_kg, a0, *venturi, level("ssv_pressure_drop"), count, *inlet
+            name, unit, Provision.CVS, dilution.ssv_kg, a0, *venturi, level("ssv_pressure_drop"), count, *inlet
         )
 
     def _inlet_pressure(self) -> str:
@@ -135,4 +137,4 @@ class Cvs:
             require(plan, "the CVS meter", "cvs_pressure")
             return "cvs_pressure"
         require(plan, "cvs_depression", "barometric_pressure")
-        return plan.derive("cvs_inlet_kpa", "kPa", Topic.CVS, sub, "barometric_pressure", "cvs_depression")
+        return plan.derive("cvs_inlet_kpa", "kPa", Provision.CVS, sub, "barometric_pressure", "cvs_depression")

@@ -17,7 +17,7 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, UValues
 from dynostream.plan import Plan
 from dynostream.plan.calculation import unchanged
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import Composition
@@ -42,10 +42,10 @@ def stoichiometric_factor(default: float | None) -> Callable[[Exhaust], str]:
     """F_S: the regulation's `default`, or without one from the fuel's composition."""
 
     def step(exhaust: Exhaust) -> str:
-        name, topic = "stoichiometric_factor", Topic.DILUTION_FACTOR
+        name, provision = "stoichiometric_factor", Provision.DILUTION_FACTOR
         if default:
-            return exhaust.plan.tabulated(name, "%", topic, default)
-        return exhaust.plan.derive(name, "%", topic, dilution.stoichiometric_factor, exhaust.per_carbon("hydrogen"))
+            return exhaust.plan.tabulated(name, "%", provision, default)
+        return exhaust.plan.derive(name, "%", provision, dilution.stoichiometric_factor, exhaust.per_carbon("hydrogen"))
 
     return step
 
@@ -61,7 +61,7 @@ class DiluteExhaust(Exhaust):
 
     def __init__(self, plan: Plan, fuel: Composition, rules: DiluteRules, cvs: Cvs) -> None:
         super().__init__(plan, fuel)
-        plan.clause(Topic.MASS_DILUTE)
+        plan.clause(Provision.MASS_DILUTE)
         self.rules, self.cvs, self.bags = rules, cvs, plan.test.bags
         self.gases = [gas for gas in _DILUTED if plan.has(gas) or gas in self.bags.sample]
 
@@ -69,31 +69,33 @@ class DiluteExhaust(Exhaust):
         plan, cvs = self.plan, self.cvs
         nox = nox if plan.test.corrections.nox_humidity else None
         if not self.gases:
-            plan.lacks("gases", plan.clause(Topic.MASS_DILUTE), "measured", "a gas channel, or bags.sample")
+            plan.lacks("gases", plan.clause(Provision.MASS_DILUTE), "measured", "a gas channel, or bags.sample")
         if "co2" not in self.gases:
             plan.awaited |= {*_DILUTED, "nmhc", "thc_nox"}  # The bags have not been read.
         if plan.test.methods.nmhc and "nmhc" not in self.samples:
             plan.awaited.add("nmhc")
             wanted = "thc and " + ("thc_cutter" if plan.test.methods.nmhc == "cutter" else "ch4")
-            plan.lacks("nmhc", plan.clause(Topic.MASS_DILUTE), "measured", wanted)
+            plan.lacks("nmhc", plan.clause(Provision.MASS_DILUTE), "measured", wanted)
         self._add_live_rates(nox)
         for name, diluted in self.samples.items():
             net = diluted
             if name in self.backgrounds:
                 inputs = diluted, self.backgrounds[name], self.dilution_factor
-                net = plan.derive(f"{name}_net_ppm", "ppm", Topic.BACKGROUND, dilution.background_corrected, *inputs)
+                net = plan.derive(
+                    f"{name}_net_ppm", "ppm", Provision.BACKGROUND, dilution.background_corrected, *inputs
+                )
             else:
                 wanted = "the background of its analysers" if name == "nmhc" else f"bags.background.{name}"
-                plan.lacks(f"background.{name}", plan.clause(Topic.BACKGROUND), "subtracted", wanted)
+                plan.lacks(f"background.{name}", plan.clause(Provision.BACKGROUND), "subtracted", wanted)
             if name == "nox" and nox:
                 factor = plan.factor(nox.factor(plan, level=self.level))
-                net = plan.derive("nox_at_reference_humidity_ppm", "ppm", Topic.NOX, mul, net, factor)
-            topic, formula, u = Topic.MASS_DILUTE, emission.mass_rate_g_per_s, self.u(name)
+                net = plan.derive("nox_at_reference_humidity_ppm", "ppm", Provision.NOX, mul, net, factor)
+            provision, formula, u = Provision.MASS_DILUTE, emission.mass_rate_g_per_s, self.u(name)
             if plan.modal and cvs.rate:
-                rate = plan.derive(f"{name}_net_g_per_s", "g/s", topic, formula, u, net, cvs.rate)
-                plan.amounts[name] = plan.total(name, "g", topic, rate)
+                rate = plan.derive(f"{name}_net_g_per_s", "g/s", provision, formula, u, net, cvs.rate)
+                plan.amounts[name] = plan.total(name, "g", provision, rate)
             else:
-                plan.amounts[name] = plan.derive(f"{name}_g", "g", topic, formula, u, net, cvs.whole)
+                plan.amounts[name] = plan.derive(f"{name}_g", "g", provision, formula, u, net, cvs.whole)
         if plan.has("nh3"):
             if plan.test.channels["nh3"].basis != "wet":
                 raise InputError("channels.nh3: beside a dilution tunnel, ammonia must be measured raw and wet.")
@@ -103,7 +105,7 @@ class DiluteExhaust(Exhaust):
         return self.rules.u.step(self.plan, name)
 
     def level(self, step: str) -> str:
-        return over_test(self.plan, Topic.MASS_DILUTE, step)
+        return over_test(self.plan, Provision.MASS_DILUTE, step)
 
     def _add_live_rates(self, nox: NoxCorrection | None) -> None:
         """Provisional: with the background in them, and with the humidity of the moment."""
@@ -111,9 +113,17 @@ class DiluteExhaust(Exhaust):
         usable = [gas for gas in _DILUTED if plan.has(gas) and (self._basis(gas) == "wet" or plan.has("co2"))]
         for name, wet in self.with_nmhc({gas: self._continuous_wet(gas) for gas in usable}).items() if rate else ():
             if name == "nox" and nox:
-                wet = plan.derive("nox_live_ppm", "ppm", Topic.NOX, mul, wet, nox.factor(plan, "live_humidity_factor"))
+                wet = plan.derive(
+                    "nox_live_ppm", "ppm", Provision.NOX, mul, wet, nox.factor(plan, "live_humidity_factor")
+                )
             plan.derive(
-                f"{name}_g_per_s", "g/s", Topic.MASS_DILUTE, emission.mass_rate_g_per_s, self.u(name), wet, str(rate)
+                f"{name}_g_per_s",
+                "g/s",
+                Provision.MASS_DILUTE,
+                emission.mass_rate_g_per_s,
+                self.u(name),
+                wet,
+                str(rate),
             )
 
     def _basis(self, gas: str) -> str | None:
@@ -132,16 +142,16 @@ class DiluteExhaust(Exhaust):
 
     def _mean(self, name: str, step: str) -> str:
         """Weighted by the flow where that varies. A missing stretch adds nothing, as in raw exhaust."""
-        plan, topic = self.plan, Topic.MASS_DILUTE
+        plan, provision = self.plan, Provision.MASS_DILUTE
         if plan.modal:
             return step
         if self.cvs.compensated:
-            weighted = plan.integral(f"{name}_kg", "ppm kg", topic, mul, step, str(self.cvs.rate))
-            return plan.derive(name, "ppm", topic, truediv, weighted, self.cvs.total)
+            weighted = plan.integral(f"{name}_kg", "ppm kg", provision, mul, step, str(self.cvs.rate))
+            return plan.derive(name, "ppm", provision, truediv, weighted, self.cvs.total)
         if not plan.calculation.needed_for([step]) & plan.test.measured().keys():
             return step
-        summed = plan.integral(f"{name}_s", "ppm s", topic, unchanged, step)
-        return plan.derive(name, "ppm", topic, truediv, summed, "duration_s")
+        summed = plan.integral(f"{name}_s", "ppm s", provision, unchanged, step)
+        return plan.derive(name, "ppm", provision, truediv, summed, "duration_s")
 
     def as_measured(self, gas: str, continuous: bool = False) -> str:
         """The reading of each moment; or else the test's, for which a bag goes before a channel."""
@@ -157,7 +167,7 @@ class DiluteExhaust(Exhaust):
         if self._basis(gas) == "wet":
             return reading
         return self.plan.derive(
-            f"{gas}_wet_ppm", "ppm", Topic.WET_DILUTE, mul, reading, self.dry_to_wet(continuous=True)
+            f"{gas}_wet_ppm", "ppm", Provision.WET_DILUTE, mul, reading, self.dry_to_wet(continuous=True)
         )
 
     @cached_property
@@ -172,7 +182,7 @@ class DiluteExhaust(Exhaust):
                 wet[gas] = self._mean(f"{gas}_sample_ppm", self._continuous_wet(gas))
             else:
                 inputs = self.as_measured(gas), plan.factor(self.dry_to_wet(continuous=False))
-                wet[gas] = plan.derive(f"{gas}_sample_ppm", "ppm", Topic.WET_DILUTE, mul, *inputs)
+                wet[gas] = plan.derive(f"{gas}_sample_ppm", "ppm", Provision.WET_DILUTE, mul, *inputs)
         return self.with_nmhc(wet, "_sample_ppm")
 
     @cached_property
@@ -188,12 +198,12 @@ class DiluteExhaust(Exhaust):
                 continue
             if basis:
                 inputs = wet[gas], plan.factor(self.background_dry_to_wet())
-                wet[gas] = plan.derive(f"{gas}_background_wet_ppm", "ppm", Topic.WET_DILUTE, mul, *inputs)
+                wet[gas] = plan.derive(f"{gas}_background_wet_ppm", "ppm", Provision.WET_DILUTE, mul, *inputs)
         return self.with_nmhc(wet, "_background_wet_ppm")
 
     def waits_for_co2(self, name: str) -> str:
         wanted = "co2, as a channel or in bags.sample"
-        self.plan.lacks(name, self.plan.clause(Topic.DILUTION_FACTOR), "known", wanted)
+        self.plan.lacks(name, self.plan.clause(Provision.DILUTION_FACTOR), "known", wanted)
         return self.plan.given(name, "", np.nan, "not known yet")
 
     def dilution_air_humidity(self) -> str:
@@ -204,38 +214,42 @@ class DiluteExhaust(Exhaust):
 
     def _chiller(self) -> str:
         if self.rules.chiller:
-            return self.chiller(Topic.WET_DILUTE)
-        return self.plan.tabulated("chiller_factor", "", Topic.WET_DILUTE, 1.0)
+            return self.chiller(Provision.WET_DILUTE)
+        return self.plan.tabulated("chiller_factor", "", Provision.WET_DILUTE, 1.0)
 
     def dry_to_wet(self, continuous: bool) -> str:
         """From the CO2 of each moment, or from that of the whole test."""
-        plan, topic = self.plan, Topic.WET_DILUTE
+        plan, provision = self.plan, Provision.WET_DILUTE
         prefix, level = ("", str) if continuous else ("bag_", self.level)
         if prefix + DRY_TO_WET in plan.calculation.steps:
             return prefix + DRY_TO_WET
         if "co2" not in self.gases:
             return self.waits_for_co2(prefix + DRY_TO_WET)
-        co2 = plan.derive(f"{prefix}co2_pct", "%", topic, lambda ppm: ppm / 1e4, self.as_measured("co2", continuous))
+        co2 = plan.derive(
+            f"{prefix}co2_pct", "%", provision, lambda ppm: ppm / 1e4, self.as_measured("co2", continuous)
+        )
         humidity = level(self.dilution_air_humidity())
         if self.rules.mixed_humidity and plan.has("dilution_humidity"):
             humidity = plan.derive(
-                f"{prefix}mixed_humidity_g_per_kg", "g/kg", topic,
+                f"{prefix}mixed_humidity_g_per_kg", "g/kg", provision,
                 lambda intake, air, f_s, co2: dry_wet.mixed_humidity_g_per_kg(intake, air, f_s / co2),
                 level(self.humidity("dry to wet")), humidity, self.rules.stoichiometric_factor(self), co2,
             )  # fmt: skip
         formula = dry_wet.dilute_from_dry_co2 if self.is_dry("co2", continuous) else dry_wet.dilute_from_wet_co2
         chiller = self._chiller() if continuous else self.level(self._chiller())
-        return plan.derive(prefix + DRY_TO_WET, "", topic, formula, humidity, co2, self.per_carbon("hydrogen"), chiller)
+        return plan.derive(
+            prefix + DRY_TO_WET, "", provision, formula, humidity, co2, self.per_carbon("hydrogen"), chiller
+        )
 
     def background_dry_to_wet(self) -> str:
         humidity = self.level(self.dilution_air_humidity())
         if self.rules.mixed_background and self.plan.has("dilution_humidity"):
             inputs = self.level(self.humidity("dry to wet")), humidity, self.dilution_factor
             formula = dry_wet.mixed_humidity_g_per_kg
-            humidity = self.plan.derive("background_humidity_g_per_kg", "g/kg", Topic.WET_DILUTE, formula, *inputs)
+            humidity = self.plan.derive("background_humidity_g_per_kg", "g/kg", Provision.WET_DILUTE, formula, *inputs)
         chiller = self.level(self._chiller())
         return self.plan.derive(
-            f"background_{DRY_TO_WET}", "", Topic.WET_DILUTE, dry_wet.dilution_air, humidity, chiller
+            f"background_{DRY_TO_WET}", "", Provision.WET_DILUTE, dry_wet.dilution_air, humidity, chiller
         )
 
     @cached_property
@@ -249,11 +263,11 @@ class DiluteExhaust(Exhaust):
             for gas in ("co2", hydrocarbons, "co")
         ]
         factor = plan.factor(self.rules.stoichiometric_factor(self))
-        return self.checked_factor(plan.derive(name, "", Topic.DILUTION_FACTOR, _possible_factor, factor, *carbon))
+        return self.checked_factor(plan.derive(name, "", Provision.DILUTION_FACTOR, _possible_factor, factor, *carbon))
 
     def checked_factor(self, step: str) -> str:
         plan = self.plan
-        clause, allowed = plan.clause(Topic.DILUTION_FACTOR), "CO2 between that of air and of raw exhaust"
+        clause, allowed = plan.clause(Provision.DILUTION_FACTOR), "CO2 between that of air and of raw exhaust"
         plan.checks.append(
             lambda outcome: [Check(step, clause, None, allowed, False)] * (not outcome.values.spread(step))
         )

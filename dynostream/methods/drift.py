@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dynostream.bounds import within
 from dynostream.formulas.emission import drift_corrected
 from dynostream.plan import Outcome, Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 
@@ -17,14 +17,14 @@ def corrected(plan: Plan, gas: str, reading: str) -> str:
     """A reading of the gas's analyser, corrected once the zero and span after the test are known."""
     drift, unit_name = plan.test.drift.get(gas), plan.test.gas_unit(gas)
     responses = drift.responses() if drift and plan.test.corrections.drift else None
-    if not drift or not responses or not unit_name or Topic.DRIFT not in plan.clauses:
+    if not drift or not responses or not unit_name or Provision.DRIFT not in plan.clauses:
         return reading
     unit = GASES[gas].unit_named(unit_name)
     figures = [
         plan.given(f"{gas}_{key}", "ppm", float(unit.convert(value)))
         for key, value in zip(_KEYS, (drift.zero_gas, drift.span_gas, *responses), strict=True)
     ]
-    return plan.derive(f"{reading}_corrected_ppm", "ppm", Topic.DRIFT, drift_corrected, reading, *figures)
+    return plan.derive(f"{reading}_corrected_ppm", "ppm", Provision.DRIFT, drift_corrected, reading, *figures)
 
 
 def check_drift(plan: Plan) -> None:
@@ -36,22 +36,24 @@ def check_drift(plan: Plan) -> None:
             drift = plan.test.drift.get(gas)
             responses = drift.responses() if drift else None
             name, lacks = f"drift.{gas}", f"zero and span after the test, in [drift.{gas}]"
-            if Topic.DRIFT in plan.clauses and plan.test.corrections.drift:
+            if Provision.DRIFT in plan.clauses and plan.test.corrections.drift:
                 changes = [_change_pct(plan, outcome, pollutant) for pollutant in _measured_with(plan, gas)]
                 change = max((c for c in changes if c is not None), default=None) if responses else None
                 lacks = "a result to compare with" if responses else lacks
-                yield within(name, plan.clause(Topic.DRIFT), change, highest=_MOST_CHANGE_PCT, unit="%", lacks=lacks)
+                yield within(
+                    name, plan.clause(Provision.DRIFT), change, highest=_MOST_CHANGE_PCT, unit="%", lacks=lacks
+                )
                 continue
-            optional = Topic.DRIFT in plan.clauses
+            optional = Provision.DRIFT in plan.clauses
             most, allowed = (1, "< 1 % of full scale") if optional else (2, "< 2 % of the span gas")
             if not drift or not responses:
-                yield Check(name, plan.clause(Topic.DRIFT_CHECK), None, allowed, None, lacks)
+                yield Check(name, plan.clause(Provision.DRIFT_CHECK), None, allowed, None, lacks)
                 continue
             zero_before, span_before, zero_after, span_after = responses
             moved = max(abs(zero_after - zero_before), abs(span_after - span_before))
             # The range is at least the span gas, so without full_scale the check errs on the strict side.
             share = round(100 * moved / ((optional and drift.full_scale) or drift.span_gas), 10)
-            yield Check(name, plan.clause(Topic.DRIFT_CHECK), share, allowed, share < most)
+            yield Check(name, plan.clause(Provision.DRIFT_CHECK), share, allowed, share < most)
 
     plan.checks.append(checks)
 

@@ -11,7 +11,7 @@ from dynostream.methods.choice import require
 from dynostream.methods.intake import intake_humidity
 from dynostream.plan import Plan, needed
 from dynostream.plan.calculation import Step
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.testfile.fuels import Composition
 
 _STANDSTILL_AIR_KG_PER_S = 5e-5  # a sixth of what a hand-held engine draws at idle
@@ -46,15 +46,17 @@ class Exhaust:
         """Hydrogen, oxygen, nitrogen and sulphur per carbon."""
         return [self.per_carbon(element) for element in self.fuel.atoms_per_carbon()]
 
-    def fuel_factor(self, topic: Topic) -> str:
+    def fuel_factor(self, provision: Provision) -> str:
         shares = map(self.share, ("hydrogen", "nitrogen", "oxygen"))
-        return self.plan.derive("fuel_factor", "m3/kg", topic, dry_wet.fuel_factor_wet, *shares)
+        return self.plan.derive("fuel_factor", "m3/kg", provision, dry_wet.fuel_factor_wet, *shares)
 
     @cached_property
     def stoichiometric_ratio(self) -> str:
         name = "stoichiometric_air_fuel_ratio"
         if self.burns_carbon:
-            return self.plan.derive(name, "", Topic.AIR_FUEL_RATIO, flow.stoichiometric_air_fuel_ratio, *self.atoms())
+            return self.plan.derive(
+                name, "", Provision.AIR_FUEL_RATIO, flow.stoichiometric_air_fuel_ratio, *self.atoms()
+            )
         step = Step(name, "", "for hydrogen", "R96 Annex 11, 8.4.2", lambda: flow.HYDROGEN_AIR_FUEL_RATIO, ())
         return self.plan.calculation.add(step)
 
@@ -65,29 +67,29 @@ class Exhaust:
             return "fuel_flow", "air_flow"
         if plan.has("air_flow", "lambda"):
             inputs = "air_flow", "lambda", self.stoichiometric_ratio
-            fuel = plan.derive("fuel_kg_per_s", "kg/s", Topic.FLOW_AIR_LAMBDA, lambda a, l, r: a / (r * l), *inputs)  # noqa: E741
+            fuel = plan.derive("fuel_kg_per_s", "kg/s", Provision.FLOW_AIR_LAMBDA, lambda a, l, r: a / (r * l), *inputs)  # noqa: E741
             return fuel, "air_flow"
         if plan.has("exhaust_flow", "fuel_flow"):
             return "fuel_flow", plan.derive(
-                "air_kg_per_s", "kg/s", Topic.FLOW_AIR_FUEL, sub, "exhaust_flow", "fuel_flow"
+                "air_kg_per_s", "kg/s", Provision.FLOW_AIR_FUEL, sub, "exhaust_flow", "fuel_flow"
             )
         return None
 
-    def fuel_per_dry_air(self, topic: Topic, flows: tuple[str, str]) -> str:
+    def fuel_per_dry_air(self, provision: Provision, flows: tuple[str, str]) -> str:
         ratio = flow.HYDROGEN_AIR_FUEL_RATIO
         if self.burns_carbon:
             ratio = float(flow.stoichiometric_air_fuel_ratio(*self.fuel.atoms_per_carbon().values()))
         richest = self.plan.given("richest_fuel_per_air", "", 1 / (ratio * _RICHEST_LAMBDA), "at lambda 0.3")
-        inputs = *flows, self.humidity(f"the {topic}"), richest
-        return self.plan.derive("fuel_per_dry_air", "", topic, _fuel_per_dry_air, *inputs)
+        inputs = *flows, self.humidity(f"the {provision}"), richest
+        return self.plan.derive("fuel_per_dry_air", "", provision, _fuel_per_dry_air, *inputs)
 
-    def chiller(self, topic: Topic) -> str:
+    def chiller(self, provision: Provision) -> str:
         plan, vapour_kpa = self.plan, self.plan.test.methods.chiller_vapour_pressure_kpa
         if vapour_kpa is None:
-            return plan.tabulated("chiller_factor", "", topic, dry_wet.USUAL_CHILLER_FACTOR)
+            return plan.tabulated("chiller_factor", "", provision, dry_wet.USUAL_CHILLER_FACTOR)
         require(plan, "methods.chiller_vapour_pressure_kpa", "barometric_pressure")
         vapour = plan.given("chiller_vapour_pressure_kpa", "kPa", vapour_kpa)
-        return plan.derive("chiller_factor", "", topic, dry_wet.chiller_factor, vapour, "barometric_pressure")
+        return plan.derive("chiller_factor", "", provision, dry_wet.chiller_factor, vapour, "barometric_pressure")
 
     def with_nmhc(self, wet: dict[str, str], suffix: str = "_wet_ppm") -> dict[str, str]:
         """`wet` with NMHC and methane in place of the reading through the cutter."""
@@ -100,22 +102,22 @@ class Exhaust:
         if method == "chromatograph":
             inputs = wet["thc"], wet["ch4"], response
             return found | {
-                "nmhc": plan.derive(f"nmhc{suffix}", "ppm", Topic.NMHC_GC, emission.nmhc_by_chromatograph, *inputs)
+                "nmhc": plan.derive(f"nmhc{suffix}", "ppm", Provision.NMHC_GC, emission.nmhc_by_chromatograph, *inputs)
             }
         methane, ethane = (
             plan.factor(plan.given(key, "", needed(getattr(setup, key), f"hydrocarbons.{key}", "the cutter")))
             for key in ("methane_efficiency", "ethane_efficiency")
         )
-        through, topic = wet["thc_cutter"], Topic.NMHC_CUTTER
+        through, provision = wet["thc_cutter"], Provision.NMHC_CUTTER
         if setup.cutter_span == "methane":
             formula = emission.cutter_reading_as_propane
-            through = plan.derive(f"as_propane{suffix}", "ppm", topic, formula, through, methane, response)
+            through = plan.derive(f"as_propane{suffix}", "ppm", provision, formula, through, methane, response)
         both = wet["thc"], through, methane, ethane
         return found | {
-            "nmhc": plan.derive(f"nmhc{suffix}", "ppm", topic, emission.nmhc_by_cutter, *both),
-            "ch4": plan.derive(f"ch4_by_cutter{suffix}", "ppm", topic, emission.methane_by_cutter, *both, response),
+            "nmhc": plan.derive(f"nmhc{suffix}", "ppm", provision, emission.nmhc_by_cutter, *both),
+            "ch4": plan.derive(f"ch4_by_cutter{suffix}", "ppm", provision, emission.methane_by_cutter, *both, response),
         }
 
     def mean_ammonia(self, wet: str) -> None:
-        if Topic.AMMONIA in self.plan.clauses:
-            self.plan.final["nh3"] = self.plan.figure(self.plan.mean("nh3_mean_ppm", "ppm", Topic.AMMONIA, wet))
+        if Provision.AMMONIA in self.plan.clauses:
+            self.plan.final["nh3"] = self.plan.figure(self.plan.mean("nh3_mean_ppm", "ppm", Provision.AMMONIA, wet))

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dynostream.bounds import within
 from dynostream.formulas import gas_fuel
 from dynostream.plan import Finding, Outcome, Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.testfile.fuels import atoms
 
 _RANGES = {"H": (0.89, 1.08), "L": (1.08, 1.19), "HL": (0.89, 1.19)}
 
 
 def lambda_shift(plan: Plan, range_clause: str) -> None:
-    shares, wanted, topic = plan.test.fuel.gas_pct, plan.test.engine.gas_range, Topic.LAMBDA_SHIFT
+    shares, wanted, provision = plan.test.fuel.gas_pct, plan.test.engine.gas_range, Provision.LAMBDA_SHIFT
     if not shares:
         if wanted:
             plan.lacks("lambda_shift", range_clause, "{} to {}".format(*_RANGES[wanted]), "fuel.gas_pct")
@@ -25,14 +25,14 @@ def lambda_shift(plan: Plan, range_clause: str) -> None:
     diluent_pct, oxygen_pct = sum(shares.values()) - sum(burning.values()), shares.get("O2", 0.0)
     counts = [
         plan.derive(
-            f"gas_{element}_atoms", "", topic, gas_fuel.atoms_per_molecule,
+            f"gas_{element}_atoms", "", provision, gas_fuel.atoms_per_molecule,
             summed(element, sum(share * atoms(name)[index] for name, share in burning.items())),
             summed("diluent", diluent_pct),
         )
         for index, element in enumerate(("carbon", "hydrogen"))
     ]  # fmt: skip
     others = summed("inert", diluent_pct - oxygen_pct), summed("oxygen", oxygen_pct)
-    step = plan.figure(plan.derive("lambda_shift", "", topic, gas_fuel.lambda_shift, *counts, *others))
+    step = plan.figure(plan.derive("lambda_shift", "", provision, gas_fuel.lambda_shift, *counts, *others))
 
     def findings(outcome: Outcome) -> Iterator[Finding]:
         checks = {

@@ -11,7 +11,7 @@ from dynostream.methods.choice import choose, possible
 from dynostream.methods.ranges import check_range
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.calculation import Step, unchanged
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 
 HUMIDITY = "humidity_g_per_kg"
 ATMOSPHERE = "atmospheric_factor"
@@ -33,7 +33,7 @@ def intake_humidity(plan: Plan, purpose: str) -> str:
     if HUMIDITY in plan.calculation.steps:
         return HUMIDITY
     method = choose(plan, "humidity", f"{purpose} needs the intake air's humidity", _NEEDS)
-    clause = plan.clause(Topic.HUMIDITY)
+    clause = plan.clause(Provision.HUMIDITY)
     if method == "measured":
         step = Step(HUMIDITY, "g/kg", "measured", clause, unchanged, ("intake_humidity",))
     else:
@@ -57,10 +57,10 @@ def _vapour_pressure(plan: Plan, method: str) -> str:
     if method == "relative":
         saturation = _saturation_pressure(plan, "intake_temperature")
         formula = humidity.vapour_pressure_from_relative_humidity_kpa
-        return plan.derive(name, "kPa", Topic.HUMIDITY, formula, "relative_humidity", saturation)
+        return plan.derive(name, "kPa", Provision.HUMIDITY, formula, "relative_humidity", saturation)
     saturation = _saturation_pressure(plan, "wet_bulb_temperature")
     inputs = "intake_temperature", "wet_bulb_temperature", saturation, "barometric_pressure"
-    return plan.derive(name, "kPa", Topic.HUMIDITY, humidity.vapour_pressure_from_psychrometer_kpa, *inputs)
+    return plan.derive(name, "kPa", Provision.HUMIDITY, humidity.vapour_pressure_from_psychrometer_kpa, *inputs)
 
 
 def _saturation_pressure(plan: Plan, temperature: str) -> str:
@@ -81,7 +81,7 @@ def _saturation_pressure(plan: Plan, temperature: str) -> str:
 
 def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool) -> None:
     """Each mode's factor is judged, and a transient test's mean. One that is not `binding` gives a note."""
-    engine, clause = plan.test.engine, plan.clause(Topic.ATMOSPHERE)
+    engine, clause = plan.test.engine, plan.clause(Provision.ATMOSPHERE)
     absent = [name for name in ("barometric_pressure", "intake_temperature") if not plan.has(name)]
     absent += [] if has_humidity(plan) else ["a humidity"]
     absent += ["engine.aspiration"] if engine.ignition == "compression" and not engine.aspiration else []
@@ -91,8 +91,8 @@ def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool)
     formula = atmosphere.factor_turbocharged if engine.aspiration == "turbocharged" else atmosphere.factor_compression
     formula = atmosphere.factor_spark if engine.ignition == "spark" else formula
     inputs = "barometric_pressure", intake_humidity(plan, "the atmospheric factor")
-    dry = plan.derive("dry_pressure_kpa", "kPa", Topic.ATMOSPHERE, humidity.dry_pressure_kpa, *inputs)
-    plan.factor(plan.derive(ATMOSPHERE, "", Topic.ATMOSPHERE, formula, dry, "intake_temperature"))
+    dry = plan.derive("dry_pressure_kpa", "kPa", Provision.ATMOSPHERE, humidity.dry_pressure_kpa, *inputs)
+    plan.factor(plan.derive(ATMOSPHERE, "", Provision.ATMOSPHERE, formula, dry, "intake_temperature"))
     if binding and plan.modal:
         check_range(plan, ATMOSPHERE, clause, ATMOSPHERE, lowest, highest, "")
         return

@@ -16,7 +16,7 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust
 from dynostream.plan import Plan
 from dynostream.plan.calculation import Step
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 
 _GASES = ("co2", "co", "thc", "nox")
 _MOLAR_VOLUME = 22.414
@@ -29,12 +29,14 @@ def nox_correction(plan: Plan) -> NoxCorrection:
 
 
 def _water(plan: Plan, name: str, humidity: str) -> str:
-    return plan.derive(name, "mol/mol", Topic.BALANCE, molar.water_in_air, humidity)
+    return plan.derive(name, "mol/mol", Provision.BALANCE, molar.water_in_air, humidity)
 
 
 def _dryer_water(exhaust: Exhaust, level: Callable[[str], str], prefix: str) -> str:
-    chiller = level(exhaust.chiller(Topic.BALANCE))
-    return exhaust.plan.derive(f"{prefix}dryer_water", "mol/mol", Topic.BALANCE, lambda factor: 1 - 1 / factor, chiller)
+    chiller = level(exhaust.chiller(Provision.BALANCE))
+    return exhaust.plan.derive(
+        f"{prefix}dryer_water", "mol/mol", Provision.BALANCE, lambda factor: 1 - 1 / factor, chiller
+    )
 
 
 def _balance(
@@ -47,17 +49,17 @@ def _balance(
         formula: Callable[..., molar.Balance] = molar.chemical_balance
         return np.array(np.broadcast_arrays(*formula(*(ppm * 1e-6 for ppm in inputs[:4]), *inputs[4:], dried)))
 
-    inputs, clause = (*readings, *waters, *exhaust.atoms()), plan.clause(Topic.BALANCE)
+    inputs, clause = (*readings, *waters, *exhaust.atoms()), plan.clause(Provision.BALANCE)
     whole = plan.calculation.add(Step(f"{prefix}balance", "", "iteration", clause, solved, inputs, bundle=True))
 
     def part(index: int, name: str) -> str:
-        return plan.derive(f"{prefix}balance_{name}", "mol/mol", Topic.BALANCE, lambda solved: solved[index], whole)
+        return plan.derive(f"{prefix}balance_{name}", "mol/mol", Provision.BALANCE, lambda solved: solved[index], whole)
 
     return {name: part(index, name) for index, name in enumerate(molar.Balance._fields)}
 
 
 def _g_per_mol(plan: Plan, name: str) -> str:
-    return plan.factor(plan.tabulated(f"{name}_g_per_mol", "g/mol", Topic.BALANCE, molar.G_PER_MOL[name]))
+    return plan.factor(plan.tabulated(f"{name}_g_per_mol", "g/mol", Provision.BALANCE, molar.G_PER_MOL[name]))
 
 
 def cap_nmhc(plan: Plan) -> None:
@@ -67,11 +69,13 @@ def cap_nmhc(plan: Plan) -> None:
     thc = plan.calculation.steps[plan.amounts["thc"]]
     name = thc.name.replace("thc", "nmhc")
     if "nmhc" not in plan.amounts:
-        plan.amounts["nmhc"] = plan.derive(name, thc.unit, Topic.NMHC_GC, lambda total: _MOST_NMHC * total, thc.name)
+        plan.amounts["nmhc"] = plan.derive(
+            name, thc.unit, Provision.NMHC_GC, lambda total: _MOST_NMHC * total, thc.name
+        )
         return
     uncapped = plan.calculation.rename(name, f"uncapped_{name}")
     plan.derive(
-        name, thc.unit, Topic.NMHC_GC, lambda nmhc, total: np.minimum(nmhc, _MOST_NMHC * total), uncapped, thc.name
+        name, thc.unit, Provision.NMHC_GC, lambda nmhc, total: np.minimum(nmhc, _MOST_NMHC * total), uncapped, thc.name
     )
 
 
@@ -88,22 +92,22 @@ class MolarRaw(RawExhaust):
     @cached_property
     def dry_to_wet_factor(self) -> str:
         return self.plan.derive(
-            DRY_TO_WET, "", Topic.BALANCE, molar.removed_water_factor, self._solved["water"], "dryer_water"
+            DRY_TO_WET, "", Provision.BALANCE, molar.removed_water_factor, self._solved["water"], "dryer_water"
         )
 
     @cached_property
     def _molar_flow(self) -> str:
-        plan, solved, name, topic = self.plan, self._solved, "exhaust_mol_per_s", Topic.BALANCE
+        plan, solved, name, provision = self.plan, self._solved, "exhaust_mol_per_s", Provision.BALANCE
         if plan.test.methods.exhaust_flow or plan.test.methods.dry_to_wet or plan.test.methods.u != "table":
             raise InputError("methods: a test uses the mass method or the molar method, not both (R96 Annex 5, 1).")
         needs = {"air": ("air_flow",), "fuel": ("fuel_flow",)}
         if choose(plan, "exhaust_flow", "the molar method needs a flow", needs) == "air":
             intake = plan.derive(
-                "intake_mol_per_s", "mol/s", topic, lambda kg, water: 1000 * kg / molar.humid_air_g_per_mol(water),
+                "intake_mol_per_s", "mol/s", provision, lambda kg, water: 1000 * kg / molar.humid_air_g_per_mol(water),
                 "air_flow", "intake_water",
             )  # fmt: skip
             inputs = intake, solved["intake_dry"], solved["raw_dry"], solved["water"]
-            return plan.factor(plan.derive(name, "mol/s", topic, molar.exhaust_from_intake, *inputs))
+            return plan.factor(plan.derive(name, "mol/s", provision, molar.exhaust_from_intake, *inputs))
         cycle = plan.test.test.cycle
         if not (plan.modal or cycle.startswith("rmc-")):
             raise InputError(
@@ -111,14 +115,14 @@ class MolarRaw(RawExhaust):
                 "cycles only (2017/654 Annex VII, eq. 7-113)."
             )
         return plan.factor(plan.derive(
-            name, "mol/s", topic,
+            name, "mol/s", provision,
             lambda kg, pct, carbon, water: molar.exhaust_from_fuel(1000 * kg, pct / 100, carbon, water),
             "fuel_flow", self.share("carbon"), solved["carbon_dry"], solved["water"],
         ))  # fmt: skip
 
     def mass_rate(self, name: str, wet_ppm: str) -> str:
         inputs = _g_per_mol(self.plan, name), wet_ppm, self._molar_flow
-        return self.plan.derive(f"{name}_g_per_s", "g/s", Topic.MASS_RAW, molar.mass_g, *inputs)
+        return self.plan.derive(f"{name}_g_per_s", "g/s", Provision.MASS_RAW, molar.mass_g, *inputs)
 
 
 class MolarDilute(DiluteExhaust):
@@ -126,7 +130,7 @@ class MolarDilute(DiluteExhaust):
 
     def u(self, name: str) -> str:
         return self.plan.derive(
-            f"{name}_g_per_ppm_kg", "g/(ppm kg)", Topic.MASS_DILUTE,
+            f"{name}_g_per_ppm_kg", "g/(ppm kg)", Provision.MASS_DILUTE,
             lambda g_per_mol: molar.mass_g(g_per_mol, 1.0, 1000 / (AIR_KG_PER_M3 * _MOLAR_VOLUME)),
             _g_per_mol(self.plan, name),
         )  # fmt: skip
@@ -147,12 +151,12 @@ class MolarDilute(DiluteExhaust):
         if "co2" not in self.gases:
             return self.waits_for_co2(prefix + DRY_TO_WET)
         inputs = self._solved(continuous)["water"], f"{prefix}dryer_water"
-        return self.plan.derive(prefix + DRY_TO_WET, "", Topic.BALANCE, molar.removed_water_factor, *inputs)
+        return self.plan.derive(prefix + DRY_TO_WET, "", Provision.BALANCE, molar.removed_water_factor, *inputs)
 
     def background_dry_to_wet(self) -> str:
         water = _water(self.plan, "bag_dilution_water", self.level(self.dilution_air_humidity()))
         inputs = water, _dryer_water(self, self.level, "bag_")
-        return self.plan.derive(f"background_{DRY_TO_WET}", "", Topic.BALANCE, molar.removed_water_factor, *inputs)
+        return self.plan.derive(f"background_{DRY_TO_WET}", "", Provision.BALANCE, molar.removed_water_factor, *inputs)
 
     @cached_property
     def dilution_factor(self) -> str:
@@ -160,6 +164,6 @@ class MolarDilute(DiluteExhaust):
             return self.waits_for_co2("dilution_factor")
         share = self._solved(continuous=False)["dilution"]
         factor = self.plan.derive(
-            "dilution_factor", "", Topic.BALANCE, lambda x: np.where(x < 0, np.nan, 1 / (1 - x)), share
+            "dilution_factor", "", Provision.BALANCE, lambda x: np.where(x < 0, np.nan, 1 / (1 - x)), share
         )
         return self.checked_factor(factor)

@@ -9,7 +9,7 @@ from dynostream.methods.intake import intake_humidity
 from dynostream.methods.ranges import check_range
 from dynostream.plan import Plan
 from dynostream.plan.calculation import Formula
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 
 FACTOR = "nox_humidity_factor"
 
@@ -26,13 +26,13 @@ class NoxCorrection:
         """`level` turns each input into its mean over the test, where the regulation asks for that."""
         purpose = "the NOx correction (corrections.nox_humidity)"
         inputs = [intake_humidity(plan, purpose)]
-        if Topic.NOX_RANGE in plan.clauses:
+        if Provision.NOX_RANGE in plan.clauses:
             bounds = nox.HUMIDITY_RANGE_G_PER_KG
-            check_range(plan, "humidity_range", plan.clause(Topic.NOX_RANGE), inputs[0], *bounds, "g/kg")
+            check_range(plan, "humidity_range", plan.clause(Provision.NOX_RANGE), inputs[0], *bounds, "g/kg")
         if self.temperature:
             require(plan, purpose, "intake_temperature")
             inputs.append("intake_temperature")
-        return plan.derive(name, "", Topic.NOX, self.formula, *map(level, inputs), *self.more())
+        return plan.derive(name, "", Provision.NOX, self.formula, *map(level, inputs), *self.more())
 
 
 def by_ignition(plan: Plan) -> NoxCorrection:

@@ -17,7 +17,7 @@ from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.plan import Outcome, needed
 from dynostream.plan.calculation import optional
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.sampling_tables import Filter, Particulates, Weighed
 
@@ -48,7 +48,7 @@ class Sampler:
 
     def add_results(self) -> None:
         if self.plan.test.particulates:
-            self.plan.clause(Topic.PARTICULATES)
+            self.plan.clause(Provision.PARTICULATES)
             self._add_mass()
         if self.plan.has("pn") or self.plan.test.particle_number:
             self._add_number()
@@ -65,16 +65,16 @@ class Sampler:
     @cached_property
     def rate(self) -> str:
         """The diluted exhaust that the sample stands for, in kg/s."""
-        plan, topic, name = self.plan, Topic.PARTIAL_FLOW, "equivalent_kg_per_s"
+        plan, provision, name = self.plan, Provision.PARTIAL_FLOW, "equivalent_kg_per_s"
         if self.method == "full-flow":
             return str(self._dilute().cvs.rate)
         purpose = f"particulates.method = {self.method!r}"
         if self.method == "carbon-balance":
             require(plan, purpose, "fuel_flow", "tunnel_co2", "tunnel_air_co2")
             if self._raw().fuel.oxygen_pct > 2 or not 12 < self._raw().fuel.hydrogen_pct < 15:
-                raise InputError(f"{purpose} holds for the reference diesel only ({plan.clause(topic)}).")
+                raise InputError(f"{purpose} holds for the reference diesel only ({plan.clause(provision)}).")
             return plan.derive(
-                name, "kg/s", topic,
+                name, "kg/s", provision,
                 lambda fuel, diluted, air: particulates.equivalent_flow_from_carbon(fuel, diluted / 1e4, air / 1e4),
                 "fuel_flow", "tunnel_co2", "tunnel_air_co2",
             )  # fmt: skip
@@ -92,8 +92,8 @@ class Sampler:
         else:
             require(plan, purpose, "tunnel_flow", "tunnel_air_flow")
             formula, inputs = particulates.dilution_ratio_from_flows, ["tunnel_flow", "tunnel_air_flow"]
-        ratio = plan.factor(plan.derive("dilution_ratio", "", topic, _possible_ratio(formula), *inputs))
-        return plan.derive(name, "kg/s", topic, mul, raw.exhaust_flow, ratio)
+        ratio = plan.factor(plan.derive("dilution_ratio", "", provision, _possible_ratio(formula), *inputs))
+        return plan.derive(name, "kg/s", provision, mul, raw.exhaust_flow, ratio)
 
     def _dilute(self) -> DiluteExhaust:
         if not isinstance(self.exhaust, DiluteExhaust):
@@ -104,7 +104,7 @@ class Sampler:
     def total(self) -> str:
         if self.method == "full-flow":
             return self._dilute().cvs.whole
-        return self.plan.figure(self.plan.total("equivalent", "kg", Topic.PARTIAL_FLOW, self.rate))
+        return self.plan.figure(self.plan.total("equivalent", "kg", Provision.PARTIAL_FLOW, self.rate))
 
     def _gain(self, key: str, weighed: Filter) -> str | None:
         """None until both weighings are there."""
@@ -127,17 +127,26 @@ class Sampler:
                     plan.given(f"balance_{when}_k", "K", air.temperature_k),
                 )
                 density = plan.derive(
-                    f"air_{when}_kg_per_m3", "kg/m3", Topic.BUOYANCY, particulates.air_density_kg_per_m3, *room
+                    f"air_{when}_kg_per_m3", "kg/m3", Provision.BUOYANCY, particulates.air_density_kg_per_m3, *room
                 )
                 solids = (self._constant(f"{what}_density_kg_per_m3", "kg/m3") for what in ("weight", "filter"))
                 formula = particulates.buoyancy_corrected
-                mass = plan.derive(f"{key}_{when}_corrected_mg", "mg", Topic.BUOYANCY, formula, mass, density, *solids)
+                mass = plan.derive(
+                    f"{key}_{when}_corrected_mg", "mg", Provision.BUOYANCY, formula, mass, density, *solids
+                )
             masses.append(mass)
-        if key == "filter" and Topic.BUOYANCY in plan.clauses and not (setup.balance_before and setup.balance_after):
+        if (
+            key == "filter"
+            and Provision.BUOYANCY in plan.clauses
+            and not (setup.balance_before and setup.balance_after)
+        ):
             plan.lacks(
-                "buoyancy", plan.clause(Topic.BUOYANCY), "corrected", "particulates.balance_before and balance_after"
+                "buoyancy",
+                plan.clause(Provision.BUOYANCY),
+                "corrected",
+                "particulates.balance_before and balance_after",
             )
-        return plan.derive(f"{key}_gain_mg", "mg", Topic.PARTICULATES, sub, *masses)
+        return plan.derive(f"{key}_gain_mg", "mg", Provision.PARTICULATES, sub, *masses)
 
     def _sample_kg(self) -> Weighed | None:
         """Without the secondary dilution air."""
@@ -156,7 +165,7 @@ class Sampler:
         return tuple((through - air).tolist()) if through.ndim else float(through - air)
 
     def _add_mass(self) -> None:
-        plan, setup, topic = self.plan, self.setup, Topic.PARTICULATES
+        plan, setup, provision = self.plan, self.setup, Provision.PARTICULATES
         filters = {key: weighed for key in ("filter", "backup_filter") if (weighed := getattr(setup, key))}
         filter_per_mode = _per_mode(filters.values())
         if _per_mode([setup.background_filter or Filter()]):
@@ -167,9 +176,11 @@ class Sampler:
         half_weighed = setup.background_filter and not self._gain("background_filter", setup.background_filter)
         if "filter" not in filters or None in gains or sample_kg is None or half_weighed:
             plan.awaited.add("pm")
-            plan.lacks("particulates", plan.clause(topic), "weighed", "sample_kg, or a weighing of a filter")
+            plan.lacks("particulates", plan.clause(provision), "weighed", "sample_kg, or a weighing of a filter")
             return
-        gain = str(gains[0]) if len(gains) == 1 else plan.derive("filters_gain_mg", "mg", topic, add, *map(str, gains))
+        gain = (
+            str(gains[0]) if len(gains) == 1 else plan.derive("filters_gain_mg", "mg", provision, add, *map(str, gains))
+        )
         rule = "dynostream: a filter loses no more than a balance's noise"
         check_range(plan, "filter_gain", rule, gain, -_WEIGHING_NOISE_MG, np.inf, "mg", live=False)
         if filter_per_mode and not isinstance(sample_kg, tuple):
@@ -180,50 +191,56 @@ class Sampler:
                 each, sample = sample, plan.given("whole_sample_kg", "kg", sum(sample_kg), "the sum over the modes")
                 self._check_weights(each, sample)
             else:
-                plan.lacks("effective_weight", plan.clause(topic), "as the weights", "a sample_kg for each mode")
-        loading = plan.derive("filter_mg_per_kg", "mg/kg", topic, truediv, gain, sample)
+                plan.lacks("effective_weight", plan.clause(provision), "as the weights", "a sample_kg for each mode")
+        loading = plan.derive("filter_mg_per_kg", "mg/kg", provision, truediv, gain, sample)
         loading = self._less_background(loading, filter_per_mode)
         if setup.counter_sample_kg:
             if setup.counter_sample_kg >= (setup.tunnel_kg or np.inf):
                 raise InputError("particulates.counter_sample_kg is drawn from tunnel_kg, so it must be less.")
             loading = plan.derive(
-                "made_up_mg_per_kg", "mg/kg", Topic.PARTICLE_NUMBER,
+                "made_up_mg_per_kg", "mg/kg", Provision.PARTICLE_NUMBER,
                 lambda mg, tunnel, drawn: mg * tunnel / (tunnel - drawn),
                 loading, self._constant("tunnel_kg"), self._constant("counter_sample_kg"),
             )  # fmt: skip
         if filter_per_mode:
-            rate = plan.derive("pm_mode_g_per_s", "g/s", topic, particulates.mass_g, loading, self.rate)
-            plan.amounts["pm"] = plan.total("pm", "g", topic, rate)
+            rate = plan.derive("pm_mode_g_per_s", "g/s", provision, particulates.mass_g, loading, self.rate)
+            plan.amounts["pm"] = plan.total("pm", "g", provision, rate)
         else:
             name, unit = ("pm_g_per_h", "g/h") if plan.modal else ("pm_g", "g")
-            plan.amounts["pm"] = plan.derive(name, unit, topic, particulates.mass_g, loading, self.total)
+            plan.amounts["pm"] = plan.derive(name, unit, provision, particulates.mass_g, loading, self.total)
 
     def _less_background(self, loading: str, per_mode: bool) -> str:
-        plan, topic = self.plan, Topic.PARTICULATES
+        plan, provision = self.plan, Provision.PARTICULATES
         gain = self._gain("background_filter", self.setup.background_filter or Filter())
         if gain is None:
             return loading
-        in_air = plan.derive("background_mg_per_kg", "mg/kg", topic, truediv, gain, self._constant("background_air_kg"))
+        in_air = plan.derive(
+            "background_mg_per_kg", "mg/kg", provision, truediv, gain, self._constant("background_air_kg")
+        )
         if isinstance(self.exhaust, DiluteExhaust):
             factor = self.exhaust.dilution_factor
         elif plan.has("tunnel_co2"):
-            stoichiometric = plan.tabulated("tunnel_stoichiometric_factor", "%", topic, _DIESEL_STOICHIOMETRIC_FACTOR)
+            stoichiometric = plan.tabulated(
+                "tunnel_stoichiometric_factor", "%", provision, _DIESEL_STOICHIOMETRIC_FACTOR
+            )
             factor = plan.derive(
-                "tunnel_dilution_factor", "", topic, lambda f_s, ppm: dilution.dilution_factor(f_s, ppm / 1e4),
+                "tunnel_dilution_factor", "", provision, lambda f_s, ppm: dilution.dilution_factor(f_s, ppm / 1e4),
                 stoichiometric, "tunnel_co2",
             )  # fmt: skip
         else:
             raise InputError("channels: a partial-flow filter's background needs tunnel_co2, for the dilution factor.")
-        share = plan.derive("dilution_air_share", "", topic, lambda factor: 1 - 1 / factor, factor)
+        share = plan.derive("dilution_air_share", "", provision, lambda factor: 1 - 1 / factor, factor)
         if not per_mode:
-            share = plan.factor(plan.mean("mean_dilution_air_share", "", topic, share))
-        return plan.derive("net_mg_per_kg", "mg/kg", topic, lambda f, b, share: f - b * share, loading, in_air, share)
+            share = plan.factor(plan.mean("mean_dilution_air_share", "", provision, share))
+        return plan.derive(
+            "net_mg_per_kg", "mg/kg", provision, lambda f, b, share: f - b * share, loading, in_air, share
+        )
 
     def _check_weights(self, each: str, whole: str) -> None:
         """One filter weights the modes by how much of each it takes."""
-        plan, topic = self.plan, Topic.PARTICULATES
+        plan, provision = self.plan, Provision.PARTICULATES
         effective = plan.derive(
-            "effective_weight", "", topic, lambda m_i, m, q_i, q_per_h: m_i * q_per_h / (m * q_i * 3600),
+            "effective_weight", "", provision, lambda m_i, m, q_i, q_per_h: m_i * q_per_h / (m * q_i * 3600),
             each, whole, self.rate, self.total,
         )  # fmt: skip
 
@@ -235,7 +252,7 @@ class Sampler:
                     off = self._weight_tolerance(mode.number)
                     yield within(
                         f"effective_weight.{mode.number}",
-                        plan.clause(topic),
+                        plan.clause(provision),
                         optional(value),
                         mode.weight - off,
                         mode.weight + off,
@@ -244,16 +261,18 @@ class Sampler:
         plan.checks.append(checks)
 
     def _add_number(self) -> None:
-        plan, topic = self.plan, Topic.PARTICLE_NUMBER
-        plan.clause(topic)
+        plan, provision = self.plan, Provision.PARTICLE_NUMBER
+        plan.clause(provision)
         require(plan, "[particle_number]", "pn")
         counter = needed(plan.test.particle_number, "particle_number.reduction_factor", "channels.pn")
         calibration = plan.factor(plan.given("counter_calibration", "", counter.calibration_factor))
         reduction = plan.factor(plan.given("reduction_factor", "", counter.reduction_factor))
-        inputs = calibration, over_test(plan, topic, "pn"), reduction
+        inputs = calibration, over_test(plan, provision, "pn"), reduction
         if plan.modal:
-            rate = plan.derive("pn_per_s", "1/s", topic, particulates.particle_number, self.rate, *inputs)
-            plan.amounts["pn"] = plan.figure(plan.total("pn", "particles", topic, rate))
+            rate = plan.derive("pn_per_s", "1/s", provision, particulates.particle_number, self.rate, *inputs)
+            plan.amounts["pn"] = plan.figure(plan.total("pn", "particles", provision, rate))
         else:
-            number = plan.derive("pn_particles", "particles", topic, particulates.particle_number, self.total, *inputs)
+            number = plan.derive(
+                "pn_particles", "particles", provision, particulates.particle_number, self.total, *inputs
+            )
             plan.amounts["pn"] = plan.figure(number)

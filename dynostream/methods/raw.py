@@ -16,7 +16,7 @@ from dynostream.methods.exhaust import Exhaust
 from dynostream.methods.nox import NoxCorrection
 from dynostream.plan import Plan
 from dynostream.plan.calculation import Step, unchanged
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import Composition
 
@@ -67,15 +67,15 @@ class RawExhaust(Exhaust):
             raise InputError(f"channels: there is no gas to evaluate. Add one of {', '.join(GASES)}.")
         if "nox" in wet and nox and plan.test.corrections.nox_humidity:
             factor = plan.factor(nox.factor(plan))
-            wet["nox"] = plan.derive("nox_at_reference_humidity_ppm", "ppm", Topic.NOX, mul, wet["nox"], factor)
+            wet["nox"] = plan.derive("nox_at_reference_humidity_ppm", "ppm", Provision.NOX, mul, wet["nox"], factor)
         if "nh3" in wet:
             self.mean_ammonia(wet["nh3"])
         for name, concentration in wet.items():
-            plan.amounts[name] = plan.total(name, "g", Topic.MASS_RAW, self.mass_rate(name, concentration))
+            plan.amounts[name] = plan.total(name, "g", Provision.MASS_RAW, self.mass_rate(name, concentration))
 
     def mass_rate(self, name: str, wet_ppm: str) -> str:
         inputs = self._u(name), wet_ppm, self.exhaust_flow
-        return self.plan.derive(f"{name}_g_per_s", "g/s", Topic.MASS_RAW, emission.mass_rate_g_per_s, *inputs)
+        return self.plan.derive(f"{name}_g_per_s", "g/s", Provision.MASS_RAW, emission.mass_rate_g_per_s, *inputs)
 
     def reading(self, gas: str) -> str:
         return drift.corrected(self.plan, gas, gas)
@@ -93,109 +93,113 @@ class RawExhaust(Exhaust):
     def measured_dry(self, *gases: str) -> bool:
         return all(self.plan.has(gas) and self.plan.test.channels[gas].basis == "dry" for gas in gases)
 
-    def dry_carbon_pct(self, topic: Topic) -> list[str]:
+    def dry_carbon_pct(self, provision: Provision) -> list[str]:
         """CO2 and CO."""
-        self.plan.clause(topic)
+        self.plan.clause(provision)
         if not self.measured_dry("co2", "co"):
-            raise InputError(f"channels: the {topic} needs co2 and co, both measured dry.")
+            raise InputError(f"channels: the {provision} needs co2 and co, both measured dry.")
         return [
-            self.plan.derive(f"{gas}_dry_pct", "%", topic, lambda ppm: ppm / 1e4, self.reading(gas))
+            self.plan.derive(f"{gas}_dry_pct", "%", provision, lambda ppm: ppm / 1e4, self.reading(gas))
             for gas in ("co2", "co")
         ]
 
-    def air_co2_pct(self, topic: Topic) -> str:
+    def air_co2_pct(self, provision: Provision) -> str:
         if self.plan.has("co2_background"):
-            return self.plan.derive("air_co2_pct", "%", topic, lambda ppm: ppm / 1e4, "co2_background")
-        return self.plan.tabulated("air_co2_pct", "%", topic, AIR_CO2_PCT)
+            return self.plan.derive("air_co2_pct", "%", provision, lambda ppm: ppm / 1e4, "co2_background")
+        return self.plan.tabulated("air_co2_pct", "%", provision, AIR_CO2_PCT)
 
     def _u(self, name: str) -> str:
         plan, method = self.plan, self.plan.test.methods.u
         if method == "table":
             return self.u.step(plan, name)
-        topic = Topic.U_DENSITY if method == "densities" else Topic.U_MOLAR_MASS
+        provision = Provision.U_DENSITY if method == "densities" else Provision.U_MOLAR_MASS
         density = _KG_PER_M3.get(name) or 1000 * self.u.by_pollutant[name] * self.u.density_kg_per_m3
-        gas = plan.tabulated(f"{name}_kg_per_m3", "kg/m3", topic, density)
-        mixture = self.humidity(f"the {topic}"), self.fuel_per_dry_air(topic, self._flows_for_u(topic))
+        gas = plan.tabulated(f"{name}_kg_per_m3", "kg/m3", provision, density)
+        mixture = self.humidity(f"the {provision}"), self.fuel_per_dry_air(provision, self._flows_for_u(provision))
         if method == "densities":
-            formula, inputs = flow.exhaust_density_kg_per_m3, (*mixture, self.fuel_factor(topic))
-            exhaust = plan.derive("exhaust_kg_per_m3", "kg/m3", topic, formula, *inputs)
+            formula, inputs = flow.exhaust_density_kg_per_m3, (*mixture, self.fuel_factor(provision))
+            exhaust = plan.derive("exhaust_kg_per_m3", "kg/m3", provision, formula, *inputs)
         else:
             shares = map(self.share, ("hydrogen", "oxygen", "nitrogen"))
-            exhaust = plan.derive("exhaust_g_per_mol", "g/mol", topic, flow.exhaust_g_per_mol, *mixture, *shares)
-            gas = plan.derive(f"{name}_g_per_mol", "g/mol", topic, lambda kg_per_m3: kg_per_m3 * _MOLAR_VOLUME, gas)
-        return plan.factor(plan.derive(f"u_{name}", "g/(ppm kg)", topic, lambda g, e: g / (1000 * e), gas, exhaust))
+            exhaust = plan.derive("exhaust_g_per_mol", "g/mol", provision, flow.exhaust_g_per_mol, *mixture, *shares)
+            gas = plan.derive(f"{name}_g_per_mol", "g/mol", provision, lambda kg_per_m3: kg_per_m3 * _MOLAR_VOLUME, gas)
+        return plan.factor(plan.derive(f"u_{name}", "g/(ppm kg)", provision, lambda g, e: g / (1000 * e), gas, exhaust))
 
-    def _flows_for_u(self, topic: Topic) -> tuple[str, str]:
+    def _flows_for_u(self, provision: Provision) -> tuple[str, str]:
         plan = self.plan
         if flows := self.fuel_and_air():
             return flows
         if plan.has("fuel_flow"):
-            return "fuel_flow", plan.derive("air_kg_per_s", "kg/s", topic, sub, self.exhaust_flow, "fuel_flow")
+            return "fuel_flow", plan.derive("air_kg_per_s", "kg/s", provision, sub, self.exhaust_flow, "fuel_flow")
         # A measured exhaust flow less the air would be mostly the two meters' error.
         if plan.has("air_flow") and not plan.has("exhaust_flow") and not plan.has("tracer"):
-            return plan.derive("fuel_kg_per_s", "kg/s", topic, sub, self.exhaust_flow, "air_flow"), "air_flow"
-        raise InputError(f"channels: the {topic} needs fuel_flow, or air_flow with lambda.")
+            return plan.derive("fuel_kg_per_s", "kg/s", provision, sub, self.exhaust_flow, "air_flow"), "air_flow"
+        raise InputError(f"channels: the {provision} needs fuel_flow, or air_flow with lambda.")
 
     @cached_property
     def exhaust_flow(self) -> str:
         plan, name = self.plan, "exhaust_kg_per_s"
         if plan.test.methods.exhaust_flow == "air-gases":
-            plan.clause(Topic.LAMBDA)
+            plan.clause(Provision.LAMBDA)
         method = choose(plan, "exhaust_flow", "a mass needs the exhaust flow", _FLOWS)
         if method == "measured":
-            plan.derive(name, "kg/s", Topic.FLOW_MEASURED, unchanged, "exhaust_flow")
+            plan.derive(name, "kg/s", Provision.FLOW_MEASURED, unchanged, "exhaust_flow")
         elif method == "air-fuel":
-            plan.derive(name, "kg/s", Topic.FLOW_AIR_FUEL, flow.exhaust_from_air_fuel, *_FLOWS[method])
+            plan.derive(name, "kg/s", Provision.FLOW_AIR_FUEL, flow.exhaust_from_air_fuel, *_FLOWS[method])
         elif method == "tracer":
-            density = plan.tabulated("tabulated_kg_per_m3", "kg/m3", Topic.FLOW_TRACER, self.u.density_kg_per_m3)
+            density = plan.tabulated("tabulated_kg_per_m3", "kg/m3", Provision.FLOW_TRACER, self.u.density_kg_per_m3)
             in_air = "tracer_background"
             if not plan.has(in_air):
                 in_air = plan.given("tracer_in_air_ppm", "ppm", 0.0, "not measured")
-            plan.derive(name, "kg/s", Topic.FLOW_TRACER, _by_tracer, "tracer_flow", density, "tracer", in_air)
+            plan.derive(name, "kg/s", Provision.FLOW_TRACER, _by_tracer, "tracer_flow", density, "tracer", in_air)
         elif method == "carbon-balance":
             self._by_carbon(name)
         else:
-            plan.clause(Topic.FLOW_AIR_LAMBDA)
+            plan.clause(Provision.FLOW_AIR_LAMBDA)
             excess_air = "lambda" if method == "air-lambda" else self._lambda_from_gases()
             inputs = "air_flow", excess_air, plan.factor(self.stoichiometric_ratio)
-            plan.derive(name, "kg/s", Topic.FLOW_AIR_LAMBDA, flow.exhaust_from_air_lambda, *inputs)
+            plan.derive(name, "kg/s", Provision.FLOW_AIR_LAMBDA, flow.exhaust_from_air_lambda, *inputs)
         return plan.factor(name)
 
     def _lambda_from_gases(self) -> str:
-        plan, carbon = self.plan, self.dry_carbon_pct(Topic.LAMBDA)
-        hc = plan.derive("thc_wet_pct", "%", Topic.LAMBDA, lambda ppm: ppm / 1e4, self.wet("thc"))
+        plan, carbon = self.plan, self.dry_carbon_pct(Provision.LAMBDA)
+        hc = plan.derive("thc_wet_pct", "%", Provision.LAMBDA, lambda ppm: ppm / 1e4, self.wet("thc"))
         return plan.factor(
-            plan.derive("excess_air", "", Topic.LAMBDA, flow.lambda_from_gases, *carbon, hc, *self.atoms())
+            plan.derive("excess_air", "", Provision.LAMBDA, flow.lambda_from_gases, *carbon, hc, *self.atoms())
         )
 
     def _by_carbon(self, name: str) -> None:
-        plan, topic = self.plan, Topic.FLOW_CARBON
-        co2, _ = self.dry_carbon_pct(topic)
-        inputs = co2, self.air_co2_pct(topic), self.reading("co"), self.wet("thc")
-        carbon = plan.derive("carbon_factor", "", topic, _carbon_factor, *inputs)
-        fuel = "fuel_flow", self.share("carbon"), self.share("hydrogen"), self.fuel_factor(topic)
-        plan.derive(name, "kg/s", topic, flow.exhaust_from_carbon_balance, *fuel, carbon, self.humidity(f"the {topic}"))
+        plan, provision = self.plan, Provision.FLOW_CARBON
+        co2, _ = self.dry_carbon_pct(provision)
+        inputs = co2, self.air_co2_pct(provision), self.reading("co"), self.wet("thc")
+        carbon = plan.derive("carbon_factor", "", provision, _carbon_factor, *inputs)
+        fuel = "fuel_flow", self.share("carbon"), self.share("hydrogen"), self.fuel_factor(provision)
+        plan.derive(
+            name, "kg/s", provision, flow.exhaust_from_carbon_balance, *fuel, carbon, self.humidity(f"the {provision}")
+        )
         plan.notes.append("The printed carbon-balance equation gives about 1.5 % less exhaust than an atom balance.")
 
     @cached_property
     def dry_to_wet_factor(self) -> str:
         plan, asked = self.plan, self.plan.test.methods.dry_to_wet
         if asked != "co2" and (flows := self.fuel_and_air()):
-            topic = Topic.WET_FUEL_AIR
-            mixture = self.humidity("dry to wet"), self.fuel_per_dry_air(topic, flows)
-            fuel = plan.factor(self.share("hydrogen")), self.fuel_factor(topic)
-            return plan.derive(DRY_TO_WET, "", topic, dry_wet.raw_from_fuel_air, *mixture, *fuel, self.chiller(topic))
+            provision = Provision.WET_FUEL_AIR
+            mixture = self.humidity("dry to wet"), self.fuel_per_dry_air(provision, flows)
+            fuel = plan.factor(self.share("hydrogen")), self.fuel_factor(provision)
+            return plan.derive(
+                DRY_TO_WET, "", provision, dry_wet.raw_from_fuel_air, *mixture, *fuel, self.chiller(provision)
+            )
         if asked == "co2" and not self.burns_carbon:
             raise InputError(
                 "methods.dry_to_wet: a hydrogen engine's water cannot be found from CO2 "
                 "(R96 Annex 11, 8.2 bars equation A.5-7). Use 'fuel-air'."
             )
         if asked == "co2" or (not asked and self.burns_carbon and self.measured_dry("co2", "co")):
-            topic = Topic.WET_CO2
-            carbon, alpha = self.dry_carbon_pct(topic), plan.factor(self.per_carbon("hydrogen"))
-            inputs = self.humidity("dry to wet"), *carbon, alpha, self.chiller(topic)
-            return plan.derive(DRY_TO_WET, "", topic, dry_wet.raw_from_co2, *inputs)
-        plan.clause(Topic.WET_FUEL_AIR)
+            provision = Provision.WET_CO2
+            carbon, alpha = self.dry_carbon_pct(provision), plan.factor(self.per_carbon("hydrogen"))
+            inputs = self.humidity("dry to wet"), *carbon, alpha, self.chiller(provision)
+            return plan.derive(DRY_TO_WET, "", provision, dry_wet.raw_from_co2, *inputs)
+        plan.clause(Provision.WET_FUEL_AIR)
         dry = " and ".join(gas for gas in GASES if self.measured_dry(gas))
         ways = "fuel_flow with air_flow or exhaust_flow; or air_flow with lambda"
         ways += "; or co2 and co, both measured dry" if self.burns_carbon and not asked else ""

@@ -12,7 +12,7 @@ from dynostream.formulas import smoke
 from dynostream.plan import Finding, Outcome, Plan, needed
 from dynostream.plan.calculation import optional
 from dynostream.plan.limits import Limit
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check, Figure
 from dynostream.signals.timeline import Timeline
 
@@ -54,18 +54,18 @@ def add_smoke(plan: Plan, clause: str, limit_clause: str) -> None:
     means = [
         plan.figure(
             plan.derive(
-                f"smoke_{name}_per_m", "1/m", Topic.SMOKE, lambda a, b, c: (a + b + c) / 3, *_three(plan, index)
+                f"smoke_{name}_per_m", "1/m", Provision.SMOKE, lambda a, b, c: (a + b + c) / 3, *_three(plan, index)
             )
         )
         for index, name in enumerate(("a", "b", "c", "picked"))
     ]
-    plan.final["smoke"] = plan.figure(plan.derive("smoke_per_m", "1/m", Topic.SMOKE, smoke.smoke_value, *means[:3]))
+    plan.final["smoke"] = plan.figure(plan.derive("smoke_per_m", "1/m", Provision.SMOKE, smoke.smoke_value, *means[:3]))
     plan.checks.append(lambda outcome: _findings(plan, outcome, channel, clause, limit_clause))
 
 
 def _three(plan: Plan, speed: int) -> list[str]:
     def peak(index: int) -> str:
-        return plan.derive(f"smoke_peak_{index + 1}_per_m", "1/m", Topic.SMOKE, lambda peaks: peaks[index], _PEAKS)
+        return plan.derive(f"smoke_peak_{index + 1}_per_m", "1/m", Provision.SMOKE, lambda peaks: peaks[index], _PEAKS)
 
     return [peak(3 * speed + step) for step in range(3)]
 
@@ -78,10 +78,10 @@ def _findings(plan: Plan, outcome: Outcome, channel: str, clause: str, limit_cla
     )
     if line.logged:
         yield from (
-            Figure(name, values.number(name), "", plan.clause(Topic.SMOKE)) for name in ("bessel_e", "bessel_k")
+            Figure(name, values.number(name), "", plan.clause(Provision.SMOKE)) for name in ("bessel_e", "bessel_k")
         )
         rate_hz = 1 / line.source_periods_s.get(channel, line.period_s)
-        yield within("smoke.rate", plan.clause(Topic.SMOKE), round(rate_hz, 2), lowest=_LEAST_RATE_HZ, unit="Hz")
+        yield within("smoke.rate", plan.clause(Provision.SMOKE), round(rate_hz, 2), lowest=_LEAST_RATE_HZ, unit="Hz")
     for name, three in zip("abc", peaks, strict=False):
         deviation, most = optional(three.std(ddof=1)), max(0.15 * float(np.nan_to_num(three.mean())), 0.10 * limit)
         passed = None if deviation is None else deviation < most or deviation == 0

@@ -10,7 +10,7 @@ from dynostream.errors import InputError
 from dynostream.formulas.emission import positive_mean_kw, power_kw
 from dynostream.methods.choice import require
 from dynostream.plan import Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 
 _SLOWEST_PERIOD_S = 0.2
 
@@ -21,14 +21,16 @@ def _signed_power(plan: Plan) -> str:
     if not plan.has("power") or plan.has("speed", "torque"):
         require(plan, "the cycle work", "speed", "torque")
         power = plan.derive(
-            "shaft_power_kw", "kW", Topic.WORK, lambda speed, torque: power_kw(np.maximum(speed, 0.0), torque),
+            "shaft_power_kw", "kW", Provision.WORK, lambda speed, torque: power_kw(np.maximum(speed, 0.0), torque),
             "speed", "torque",
         )  # fmt: skip
     if not engine.auxiliaries_kw:
         return power
     require(plan, "engine.auxiliaries_kw", "speed")
-    extra = plan.derive("auxiliaries_kw", "kW", Topic.WORK, lambda speed: auxiliaries_kw(engine, speed), "speed")
-    return plan.derive("net_power_kw", "kW", Topic.WORK, lambda shaft, auxiliaries: shaft + auxiliaries, power, extra)
+    extra = plan.derive("auxiliaries_kw", "kW", Provision.WORK, lambda speed: auxiliaries_kw(engine, speed), "speed")
+    return plan.derive(
+        "net_power_kw", "kW", Provision.WORK, lambda shaft, auxiliaries: shaft + auxiliaries, power, extra
+    )
 
 
 def _work(plan: Plan) -> str:
@@ -38,13 +40,13 @@ def _work(plan: Plan) -> str:
             raise InputError("test.work_kwh is for a transient test that has no torque or power channel. Remove it.")
         return plan.given("work_kwh", "kWh", given)
     signed = _signed_power(plan)
-    power = plan.derive("power_kw", "kW", Topic.WORK, lambda kw: np.maximum(kw, 0.0), signed)
+    power = plan.derive("power_kw", "kW", Provision.WORK, lambda kw: np.maximum(kw, 0.0), signed)
     if plan.modal:
-        return plan.figure(plan.mean("weighted_power_kw", "kW", Topic.SPECIFIC, power))
+        return plan.figure(plan.mean("weighted_power_kw", "kW", Provision.SPECIFIC, power))
     if plan.test.test.cycle != "free":
         sides = [_neighbour(plan, signed, side, offset) for side, offset in (("before", -1), ("after", 1))]
-        power = plan.derive("counted_power_kw", "kW", Topic.WORK, positive_mean_kw, sides[0], signed, sides[1])
-    return plan.integral("work_kwh", "kWh", Topic.WORK, lambda kw: kw / 3600, power)
+        power = plan.derive("counted_power_kw", "kW", Provision.WORK, positive_mean_kw, sides[0], signed, sides[1])
+    return plan.integral("work_kwh", "kWh", Provision.WORK, lambda kw: kw / 3600, power)
 
 
 def _neighbour(plan: Plan, power: str, side: str, offset: int) -> str:
@@ -55,14 +57,14 @@ def _neighbour(plan: Plan, power: str, side: str, offset: int) -> str:
             return series
         return np.where(np.isnan(neighbours(series, offset)), series, neighbours(series, offset))
 
-    return plan.derive(f"power_{side}_kw", "kW", Topic.WORK, shifted, power, "period_s")
+    return plan.derive(f"power_{side}_kw", "kW", Provision.WORK, shifted, power, "period_s")
 
 
 def specific_emissions(plan: Plan) -> None:
     plan.work = _work(plan)
     for name, amount in plan.amounts.items():
         step, unit = ("pn_per_kwh", "1/kWh") if name == "pn" else (f"{name}_g_per_kwh", "g/kWh")
-        plan.specific[name] = plan.derive(step, unit, Topic.SPECIFIC, truediv, amount, plan.work)
+        plan.specific[name] = plan.derive(step, unit, Provision.SPECIFIC, truediv, amount, plan.work)
         plan.final.setdefault(name, step)
     if "pn" in plan.amounts:
         plan.figure("pn_per_kwh")

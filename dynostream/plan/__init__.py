@@ -13,7 +13,7 @@ from dynostream.cycles.tolerances import CycleRules
 from dynostream.errors import InputError
 from dynostream.plan.calculation import Calculation, Formula, Step, Values, unchanged
 from dynostream.plan.limits import Limit
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.result import Check, Figure, Judgement
 from dynostream.signals.timeline import Timeline
 from dynostream.testfile import TestFile
@@ -44,8 +44,8 @@ class Plan:
     """
 
     test: TestFile
-    clauses: Mapping[Topic, str]
-    barred: Mapping[Topic, str] = field(default_factory=dict)
+    clauses: Mapping[Provision, str]
+    barred: Mapping[Provision, str] = field(default_factory=dict)
     duration_s: float | None = None
     reference: Reference | None = None
     cycle_rules: CycleRules | None = None
@@ -75,14 +75,16 @@ class Plan:
     def limit(self, name: str) -> Limit | None:
         return next((limit for limit in self.limits if limit.name == name), None)
 
-    def clause(self, topic: Topic) -> str:
+    def clause(self, provision: Provision) -> str:
         """Raises InputError for a method that the regulation bars or does not have."""
-        if topic in self.barred:
-            raise InputError(f"the {topic} is not allowed: {self.barred[topic]}.")
-        if topic not in self.clauses:
+        if provision in self.barred:
+            raise InputError(f"the {provision} is not allowed: {self.barred[provision]}.")
+        if provision not in self.clauses:
             test = self.test.test
-            raise InputError(f"{test.regulation} has no {topic} for the cycle {test.cycle!r}. Remove what asks for it.")
-        return self.clauses[topic]
+            raise InputError(
+                f"{test.regulation} has no {provision} for the cycle {test.cycle!r}. Remove what asks for it."
+            )
+        return self.clauses[provision]
 
     def given(
         self, name: str, unit: str, value: float | tuple[float, ...], origin: str = "the test file's, or its default"
@@ -91,26 +93,28 @@ class Plan:
         constant: Floats = self._each_mode(name, value) if isinstance(value, tuple) else value
         return self.calculation.add(Step(name, unit, origin, "", lambda: constant, ()))
 
-    def tabulated(self, name: str, unit: str, topic: Topic, value: float) -> str:
-        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), lambda: value, ()))
+    def tabulated(self, name: str, unit: str, provision: Provision, value: float) -> str:
+        return self.calculation.add(Step(name, unit, str(provision), self.clause(provision), lambda: value, ()))
 
-    def derive(self, name: str, unit: str, topic: Topic, formula: Formula, *inputs: str) -> str:
-        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), formula, inputs))
+    def derive(self, name: str, unit: str, provision: Provision, formula: Formula, *inputs: str) -> str:
+        return self.calculation.add(Step(name, unit, str(provision), self.clause(provision), formula, inputs))
 
-    def integral(self, name: str, unit: str, topic: Topic, formula: Formula, *inputs: str) -> str:
+    def integral(self, name: str, unit: str, provision: Provision, formula: Formula, *inputs: str) -> str:
         """The sum of `formula` times the seconds that each point stands for. Missing points add nothing."""
-        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), formula, inputs, "integral"))
+        return self.calculation.add(
+            Step(name, unit, str(provision), self.clause(provision), formula, inputs, "integral")
+        )
 
-    def mean(self, name: str, unit: str, topic: Topic, of: str) -> str:
+    def mean(self, name: str, unit: str, provision: Provision, of: str) -> str:
         """Over time, or over the modes by their weights."""
-        return self.calculation.add(Step(name, unit, str(topic), self.clause(topic), unchanged, (of,), "mean"))
+        return self.calculation.add(Step(name, unit, str(provision), self.clause(provision), unchanged, (of,), "mean"))
 
-    def total(self, name: str, unit: str, topic: Topic, per_second: str) -> str:
+    def total(self, name: str, unit: str, provision: Provision, per_second: str) -> str:
         """`NAME_UNIT` over the test; in a modal test the weighted `NAME_UNIT_per_h`."""
         if not self.modal:
-            return self.integral(f"{name}_{unit}", unit, topic, unchanged, per_second)
-        hourly = self.derive(f"{name}_mode_{unit}_per_h", f"{unit}/h", topic, lambda rate: rate * 3600, per_second)
-        return self.mean(f"{name}_{unit}_per_h", f"{unit}/h", Topic.SPECIFIC, hourly)
+            return self.integral(f"{name}_{unit}", unit, provision, unchanged, per_second)
+        hourly = self.derive(f"{name}_mode_{unit}_per_h", f"{unit}/h", provision, lambda rate: rate * 3600, per_second)
+        return self.mean(f"{name}_{unit}_per_h", f"{unit}/h", Provision.SPECIFIC, hourly)
 
     def factor(self, step: str) -> str:
         if step not in self.factors:

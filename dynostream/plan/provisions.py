@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 
-class Topic(StrEnum):
+class Provision(StrEnum):
     HUMIDITY = "intake humidity"
     ATMOSPHERE = "atmospheric factor"
     FLOW_MEASURED = "measured exhaust flow"

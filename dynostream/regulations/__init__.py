@@ -6,7 +6,7 @@ from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.errors import InputError, located, suggestion
 from dynostream.plan import Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.regulations import r49, r96, r101, small_engines
 from dynostream.testfile import TestFile
 
@@ -67,16 +67,16 @@ def _refuse_unused(plan: Plan) -> None:
     ):
         if tables.get(key) and not used:
             raise InputError(f"{key}: this table needs {needs}.")
-    for key, topic in (
-        ("particulates", Topic.PARTICULATES), ("particle_number", Topic.PARTICLE_NUMBER),
-        ("regeneration", Topic.REGENERATION), ("deterioration", Topic.DETERIORATION),
-        ("fuel_ratios", Topic.FUEL_RATIO), ("cold_start", Topic.COLD_START),
+    for key, provision in (
+        ("particulates", Provision.PARTICULATES), ("particle_number", Provision.PARTICLE_NUMBER),
+        ("regeneration", Provision.REGENERATION), ("deterioration", Provision.DETERIORATION),
+        ("fuel_ratios", Provision.FUEL_RATIO), ("cold_start", Provision.COLD_START),
     ):  # fmt: skip
         if key in tables:
             with located(key):
-                plan.clause(topic)
+                plan.clause(provision)
     if test.methods.calculation == "molar":
-        plan.clause(Topic.BALANCE)
+        plan.clause(Provision.BALANCE)
     if test.methods.g3_weights == "90/10" and test.test.regulation != "2002-88":
         raise InputError("methods.g3_weights belongs to 2002-88.")
     if test.limits.category and test.test.regulation != "r96":

@@ -14,17 +14,19 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import UValues
 from dynostream.plan import Plan, needed
 from dynostream.plan.limits import unrounded
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.regulations import harmonised
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name, is_analysed
 
 _MASSES = "R101 Annex 5, 1.4.3"
 _CLAUSES = {
-    **dict.fromkeys((Topic.CVS, Topic.MASS_DILUTE, Topic.BACKGROUND, Topic.WET_DILUTE, Topic.SPECIFIC), _MASSES),
-    **dict.fromkeys((Topic.HUMIDITY, Topic.NOX, Topic.DRIFT_CHECK), "R83 Annex 4"),
-    Topic.DILUTION_FACTOR: "R101 Annex 5, 1.4.3.3",
-    Topic.CONSUMPTION: "R101 Annex 5, 1.5.2",
+    **dict.fromkeys(
+        (Provision.CVS, Provision.MASS_DILUTE, Provision.BACKGROUND, Provision.WET_DILUTE, Provision.SPECIFIC), _MASSES
+    ),
+    **dict.fromkeys((Provision.HUMIDITY, Provision.NOX, Provision.DRIFT_CHECK), "R83 Annex 4"),
+    Provision.DILUTION_FACTOR: "R101 Annex 5, 1.4.3.3",
+    Provision.CONSUMPTION: "R101 Annex 5, 1.5.2",
 }
 # H/C (5.2.4), the density of that hydrocarbon in kg/m3, and F_S.
 _FUELS = {
@@ -60,7 +62,7 @@ def complete(plan: Plan) -> None:
     exhaust.add_masses(NoxCorrection(humidity_factor_etc_gas))  # R83's k_H is the same formula.
     plan.work = _distance(plan)
     for gas, mass in plan.amounts.items():
-        step = plan.derive(f"{gas}_g_per_km", "g/km", Topic.SPECIFIC, truediv, mass, plan.work)
+        step = plan.derive(f"{gas}_g_per_km", "g/km", Provision.SPECIFIC, truediv, mass, plan.work)
         plan.specific[gas] = plan.final[gas] = step
     check_drift(plan)
     _consumption(exhaust, name)
@@ -71,12 +73,12 @@ def _distance(plan: Plan) -> str:
         return plan.figure(plan.given("distance_km", "km", plan.test.test.distance_km))
     require(plan, "a test without test.distance_km", "vehicle_speed")
     return plan.figure(
-        plan.integral("distance_km", "km", Topic.SPECIFIC, lambda km_per_h: km_per_h / 3600, "vehicle_speed")
+        plan.integral("distance_km", "km", Provision.SPECIFIC, lambda km_per_h: km_per_h / 3600, "vehicle_speed")
     )
 
 
 def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
-    plan, topic, test = exhaust.plan, Topic.CONSUMPTION, exhaust.plan.test
+    plan, provision, test = exhaust.plan, Provision.CONSUMPTION, exhaust.plan.test
     if test.methods.lpg_correction and (fuel != "lpg" or not is_analysed(test)):
         raise InputError("methods.lpg_correction needs the fuel 'lpg', and its fuel.hydrogen_per_carbon.")
     more = []
@@ -86,17 +88,17 @@ def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
     elif test.methods.lpg_correction:
         more = [
             plan.factor(
-                plan.derive("lpg_correction", "", topic, consumption.lpg_correction, exhaust.per_carbon("hydrogen"))
+                plan.derive("lpg_correction", "", provision, consumption.lpg_correction, exhaust.per_carbon("hydrogen"))
             )
         ]
     if absent := [gas for gas in ("thc", "co", "co2") if gas not in plan.specific]:
-        plan.lacks("consumption", plan.clause(topic), "all of the carbon measured", " and ".join(absent))
+        plan.lacks("consumption", plan.clause(provision), "all of the carbon measured", " and ".join(absent))
         return
     carbon = [plan.specific[gas] for gas in ("thc", "co", "co2")]
     if fuel == "natural-gas":
         plan.figure(
-            plan.derive("fuel_m3_per_100_km", "m3/100 km", topic, consumption.natural_gas_m3_per_100_km, *carbon)
+            plan.derive("fuel_m3_per_100_km", "m3/100 km", provision, consumption.natural_gas_m3_per_100_km, *carbon)
         )
     else:
         formula = getattr(consumption, f"{fuel}_l_per_100_km")
-        plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", topic, formula, *carbon, *more))
+        plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", provision, formula, *carbon, *more))

@@ -24,7 +24,7 @@ from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan, needed
 from dynostream.plan.limits import Limit, limits, significant, unrounded
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.regulations import harmonised
 from dynostream.testfile import Engine, TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name
@@ -32,15 +32,16 @@ from dynostream.testfile.fuels import Composition, composition, fuel_name
 CYCLES = {"d": "d2", "g1": "g1", "g2": "g2", "g3": "g3"}
 _ANNEX, _CALCULATION = "2002/88/EC Annex IV", "2002/88/EC Annex IV, Appendix 3"
 _CLAUSES = {
-    Topic.ATMOSPHERE: f"{_ANNEX}, 2.1",
-    Topic.DRIFT_CHECK: f"{_ANNEX}, 3.6",
-    Topic.CVS: f"{_ANNEX}, Appendix 1",
-    **dict.fromkeys((Topic.HUMIDITY, Topic.WET_CO2, Topic.WET_DILUTE), f"{_CALCULATION}, 1.2.1"),
-    Topic.NOX: f"{_CALCULATION}, 1.2.2",
+    Provision.ATMOSPHERE: f"{_ANNEX}, 2.1",
+    Provision.DRIFT_CHECK: f"{_ANNEX}, 3.6",
+    Provision.CVS: f"{_ANNEX}, Appendix 1",
+    **dict.fromkeys((Provision.HUMIDITY, Provision.WET_CO2, Provision.WET_DILUTE), f"{_CALCULATION}, 1.2.1"),
+    Provision.NOX: f"{_CALCULATION}, 1.2.2",
     **dict.fromkeys(
-        (Topic.MASS_RAW, Topic.MASS_DILUTE, Topic.DILUTION_FACTOR, Topic.BACKGROUND), f"{_CALCULATION}, 1.2.3"
+        (Provision.MASS_RAW, Provision.MASS_DILUTE, Provision.DILUTION_FACTOR, Provision.BACKGROUND),
+        f"{_CALCULATION}, 1.2.3",
     ),
-    **dict.fromkeys((Topic.WORK, Topic.SPECIFIC), f"{_CALCULATION}, 1.2.4"),
+    **dict.fromkeys((Provision.WORK, Provision.SPECIFIC), f"{_CALCULATION}, 1.2.4"),
 }
 _DETERIORATION = f"{_ANNEX}, Appendix 4"
 _PETROL = Composition.of_formula(1.85)
@@ -82,25 +83,27 @@ class _CarbonBalance(RawExhaust):
 
     @cached_property
     def dry_to_wet_factor(self) -> str:
-        plan, topic = self.plan, Topic.WET_CO2
-        carbon, alpha = self.dry_carbon_pct(topic), plan.factor(self.per_carbon("hydrogen"))
-        hydrogen = plan.factor(plan.derive("h2_dry_pct", "%", topic, dry_wet.hydrogen_dry_pct, *carbon, alpha))
+        plan, provision = self.plan, Provision.WET_CO2
+        carbon, alpha = self.dry_carbon_pct(provision), plan.factor(self.per_carbon("hydrogen"))
+        hydrogen = plan.factor(plan.derive("h2_dry_pct", "%", provision, dry_wet.hydrogen_dry_pct, *carbon, alpha))
         return plan.derive(
-            DRY_TO_WET, "", topic, dry_wet.raw_rich, self.humidity("dry to wet"), *carbon, hydrogen, alpha
+            DRY_TO_WET, "", provision, dry_wet.raw_rich, self.humidity("dry to wet"), *carbon, hydrogen, alpha
         )
 
     def mass_rate(self, name: str, wet_ppm: str) -> str:
-        plan, topic = self.plan, Topic.MASS_RAW
+        plan, provision = self.plan, Provision.MASS_RAW
         if name not in _U.by_pollutant:
             raise InputError(f"channels.{name}: 2002/88/EC has no mass of it. Remove the channel.")
         require(plan, "the carbon balance", "fuel_flow", "co2", "co", "thc")
         atoms = self.per_carbon("hydrogen"), self.per_carbon("oxygen")
-        fuel = plan.derive("fuel_g_per_mol", "g/mol", topic, lambda h, o: 12.011 + 1.00794 * h + 15.9994 * o, *atoms)
-        gas = fuel if name == "thc" else plan.tabulated(f"{name}_g_per_mol", "g/mol", topic, _G_PER_MOL[name])
-        inputs = self.wet("co2"), self.air_co2_pct(topic), self.wet("co"), self.wet("thc")
-        carbon = plan.derive("carbon_from_fuel_ppm", "ppm", topic, _carbon_from_fuel, *inputs)
+        fuel = plan.derive(
+            "fuel_g_per_mol", "g/mol", provision, lambda h, o: 12.011 + 1.00794 * h + 15.9994 * o, *atoms
+        )
+        gas = fuel if name == "thc" else plan.tabulated(f"{name}_g_per_mol", "g/mol", provision, _G_PER_MOL[name])
+        inputs = self.wet("co2"), self.air_co2_pct(provision), self.wet("co"), self.wet("thc")
+        carbon = plan.derive("carbon_from_fuel_ppm", "ppm", provision, _carbon_from_fuel, *inputs)
         formula = emission.mass_rate_by_carbon_g_per_s
-        return plan.derive(f"{name}_g_per_s", "g/s", topic, formula, gas, fuel, wet_ppm, carbon, "fuel_flow")
+        return plan.derive(f"{name}_g_per_s", "g/s", provision, formula, gas, fuel, wet_ppm, carbon, "fuel_flow")
 
 
 def _carbon_from_fuel(co2_ppm: Floats, air_co2_pct: Floats, co_ppm: Floats, hc_ppm: Floats) -> Floats:
@@ -123,8 +126,8 @@ def begin(test: TestFile) -> Plan:
     cycle = CYCLES[harmonised.cycle_name(test, CYCLES)]
     if test.methods.g3_weights == "90/10" and (cycle != "g3" or _stage(test) == 2):
         raise InputError(f"methods.g3_weights: 90/10 is for cycle G3 at stage I only ({_ANNEX}, 3.5.1.1).")
-    clauses = _CLAUSES | ({} if _stage(test) == 1 else {Topic.DETERIORATION: _DETERIORATION})
-    barred = {Topic.DETERIORATION: "2002/88/EC Annex I, 4.2.2 has it at stage II only"} if _stage(test) == 1 else {}
+    clauses = _CLAUSES | ({} if _stage(test) == 1 else {Provision.DETERIORATION: _DETERIORATION})
+    barred = {Provision.DETERIORATION: "2002/88/EC Annex I, 4.2.2 has it at stage II only"} if _stage(test) == 1 else {}
     plan = Plan(test, clauses, barred, test.test.duration_s)
     plan.modal = non_road.small_engine(test, cycle, f"{_ANNEX}, 3.5")
     check_modes(plan, plan.modal)
@@ -154,7 +157,7 @@ def complete(plan: Plan) -> None:
     exhaust = _CarbonBalance(plan, fuel, _U) if raw else DiluteExhaust(plan, fuel, rules, Cvs(plan))
     two_stroke = needed(engine.strokes, "engine.strokes", "the NOx correction") == 2
     if two_stroke:
-        plan.factor(plan.tabulated("nox_humidity_factor", "", Topic.NOX, 1.0))
+        plan.factor(plan.tabulated("nox_humidity_factor", "", Provision.NOX, 1.0))
     exhaust.add_masses(None if two_stroke else NoxCorrection(humidity_factor_spark))
     specific_emissions(plan)
     check_drift(plan)
@@ -184,14 +187,14 @@ def _deterioration(plan: Plan) -> dict[str, float]:
     setup, engine = plan.test.deterioration, plan.test.engine
     if setup is None:
         return {}
-    plan.clause(Topic.DETERIORATION)
+    plan.clause(Provision.DETERIORATION)
     adjustments.check_names("deterioration.aged", setup.aged, ("thc_nox", "co"))
     adjustments.check_names("deterioration.converted", setup.converted, _CATALYST_AGEING)
     if setup.aged.keys() != setup.stabilised.keys() or setup.converted.keys() != setup.before_catalyst.keys():
         raise InputError("deterioration: aged goes with stabilised, and converted with before_catalyst, key by key.")
     if setup.durability_category:
         hours = CLASSES[engine_class(engine)].durability_h[setup.durability_category - 1]
-        plan.figure(plan.tabulated("durability_h", "h", Topic.DETERIORATION, hours))
+        plan.figure(plan.tabulated("durability_h", "h", Provision.DETERIORATION, hours))
     factors = _assigned(engine) if setup.assigned or setup.converted else {}
     for name, converted in setup.converted.items():
         new, engine_factor = setup.before_catalyst[name], factors["co" if name == "co" else "thc_nox"]

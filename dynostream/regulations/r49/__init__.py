@@ -27,7 +27,7 @@ from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.limits import one_place_past_limit, unrounded
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.regulations import harmonised
 from dynostream.regulations.r49 import clauses, series_04
 from dynostream.regulations.r49.limits import standard_limits
@@ -56,13 +56,13 @@ def _annex(test: TestFile) -> str:
     return "R49 Annex 4"
 
 
-def _clauses(test: TestFile) -> dict[Topic, str]:
+def _clauses(test: TestFile) -> dict[Provision, str]:
     cycle = test.test.cycle
     if test.test.regulation == "r49-04":
         return clauses.series_04(steady=cycle in ("esc", "elr") or test.test.sampling == "raw")
     if _is_european(test):
         return clauses.annex_4a(steady=cycle != "etc")
-    cold_start = {Topic.COLD_START: f"{_annex(test)}, 8.6.3"} if cycle == "whtc" else {}
+    cold_start = {Provision.COLD_START: f"{_annex(test)}, 8.6.3"} if cycle == "whtc" else {}
     return clauses.harmonised(_annex(test)) | cold_start
 
 

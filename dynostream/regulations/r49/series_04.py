@@ -12,7 +12,7 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.plan import Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.testfile.fuels import GASEOUS, Composition, fuel_name, is_analysed
 
 _ANNEX_9 = "R49 04 series, Annex 9"
@@ -33,14 +33,14 @@ def _flows(exhaust: Exhaust, purpose: str) -> tuple[str, str]:
 class _Raw(RawExhaust):
     @cached_property
     def dry_to_wet_factor(self) -> str:
-        plan, topic = self.plan, Topic.WET_FUEL_AIR
+        plan, provision = self.plan, Provision.WET_FUEL_AIR
         if plan.test.methods.dry_to_wet == "co2":
-            plan.clause(Topic.WET_CO2)
+            plan.clause(Provision.WET_CO2)
         flows = _flows(self, "dry to wet")
         formula = dry_wet.fuel_factor_ethanol if fuel_name(plan.test) == "ed95" else dry_wet.fuel_factor_diesel
-        fuel_factor = plan.derive("fuel_factor", "", topic, formula, *flows)
-        inputs = self.humidity("dry to wet"), self.fuel_per_dry_air(topic, flows), fuel_factor
-        return plan.derive(DRY_TO_WET, "", topic, dry_wet.raw_04_series, *inputs)
+        fuel_factor = plan.derive("fuel_factor", "", provision, formula, *flows)
+        inputs = self.humidity("dry to wet"), self.fuel_per_dry_air(provision, flows), fuel_factor
+        return plan.derive(DRY_TO_WET, "", provision, dry_wet.raw_04_series, *inputs)
 
 
 def _steady_nox(exhaust: Exhaust, fuel: str) -> NoxCorrection:
@@ -48,16 +48,16 @@ def _steady_nox(exhaust: Exhaust, fuel: str) -> NoxCorrection:
     both = nox.esc_coefficients_ethanol if fuel == "ed95" else nox.esc_coefficients_diesel
 
     def coefficients() -> tuple[str, ...]:
-        ratio = exhaust.fuel_per_dry_air(Topic.NOX, _flows(exhaust, "the NOx correction"))
-        a = plan.derive("nox_coefficient_a", "", Topic.NOX, lambda x: both(x)[0], ratio)
-        return a, plan.derive("nox_coefficient_b", "", Topic.NOX, lambda x: both(x)[1], ratio)
+        ratio = exhaust.fuel_per_dry_air(Provision.NOX, _flows(exhaust, "the NOx correction"))
+        a = plan.derive("nox_coefficient_a", "", Provision.NOX, lambda x: both(x)[0], ratio)
+        return a, plan.derive("nox_coefficient_b", "", Provision.NOX, lambda x: both(x)[1], ratio)
 
     return NoxCorrection(nox.humidity_factor_esc, temperature=True, more=coefficients)
 
 
 def _ethanol_factor(exhaust: Exhaust) -> str:
     atoms, formula = exhaust.atoms()[:3], dilution.stoichiometric_factor_ethanol
-    return exhaust.plan.derive("stoichiometric_factor", "%", Topic.DILUTION_FACTOR, formula, *atoms)
+    return exhaust.plan.derive("stoichiometric_factor", "%", Provision.DILUTION_FACTOR, formula, *atoms)
 
 
 def check_ethanol_intake(plan: Plan) -> None:
@@ -84,7 +84,7 @@ def add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhaus
         raise InputError("methods.chiller_vapour_pressure_kpa: the 04 series has no such term. Remove it.")
     steady = test.test.cycle == "esc" or test.test.sampling == "raw"
     hc = _THC_NMHC.get(fuel) or ((0.000795,) * 2 if steady else (0.000794,) * 2)
-    source = _ANNEX_9 if fuel == "ed95" else plan.clause(Topic.MASS_RAW if steady else Topic.MASS_DILUTE)
+    source = _ANNEX_9 if fuel == "ed95" else plan.clause(Provision.MASS_RAW if steady else Provision.MASS_DILUTE)
     u = UValues(_COMMON | {"thc": hc[0], "nmhc": hc[1]}, source)
     exhaust: RawExhaust | DiluteExhaust
     if test.test.sampling == "raw":

@@ -25,7 +25,7 @@ from dynostream.methods.transient import check_cycle
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.limits import unrounded
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.regulations import harmonised
 from dynostream.regulations.r96 import limits
 from dynostream.regulations.u_values import raw_u_values
@@ -47,66 +47,68 @@ _FUELS = REFERENCE_FUELS | {
 }
 
 _CLAUSES = {
-    Topic.HUMIDITY: f"{_VII}, eq. 7-77 to 7-81",
-    Topic.ATMOSPHERE: f"{_VI}, eq. 6-5 and 6-6",
-    Topic.FLOW_MEASURED: "R96 Annex 5, A.1.1.6",
-    Topic.FLOW_AIR_FUEL: "R96 Annex 5, eq. A.5-15",
-    Topic.FLOW_TRACER: f"{_VII}, eq. 7-16",
-    Topic.FLOW_AIR_LAMBDA: "R96 Annex 5, eq. A.5-17",
-    Topic.AIR_FUEL_RATIO: "R96 Annex 5, eq. A.5-18",
-    Topic.LAMBDA: "R96 Annex 5, eq. A.5-19",
-    Topic.FLOW_CARBON: f"{_VII}, eq. 7-20 to 7-22",
-    Topic.WET_FUEL_AIR: "R96 Annex 5, eq. A.5-4",
-    Topic.WET_CO2: "R96 Annex 5, eq. A.5-7",
-    Topic.WET_DILUTE: f"{_VII}, eq. 7-25 to 7-32",
-    Topic.NOX: f"{_VII}, eq. 7-9 and 7-10",
-    Topic.NOX_RANGE: f"{_VII}, eq. 7-9 and 7-10",
-    Topic.DRIFT: f"{_VII}, eq. 7-76; {_VI}, 8.2.2.2",
-    Topic.DRIFT_CHECK: f"{_VI}, 8.2.2.2",
-    Topic.NMHC_GC: "40 CFR 1065.660(b)(3)",
-    Topic.NMHC_CUTTER: "40 CFR 1065.660(b)(2)",
-    Topic.U_MOLAR_MASS: "R96 Annex 5, eq. A.5-11",
-    Topic.U_DENSITY: "R96 Annex 5, eq. A.5-12",
-    Topic.MASS_RAW: f"{_VII}, eq. 7-1 and 7-2",
-    Topic.CVS: f"{_VII}, eq. 7-35 to 7-41",
-    Topic.DILUTION_FACTOR: f"{_VII}, eq. 7-28 and 7-29",
-    Topic.BACKGROUND: f"{_VII}, eq. 7-33",
-    Topic.MASS_DILUTE: f"{_VII}, eq. 7-23 and 7-24",
-    Topic.AMMONIA: "R96 Annex 9, 3.4",
-    Topic.BUOYANCY: f"{_VI}, eq. 6-27 and 6-28",
-    Topic.PARTIAL_FLOW: f"{_VII}, eq. 7-42 to 7-47",
-    Topic.PARTICULATES: f"{_VII}, eq. 7-42 to 7-58",
-    Topic.PARTICLE_NUMBER: f"{_VII}, eq. 7-167 to 7-178",
-    Topic.WORK: f"{_VII}, eq. 7-59 and 7-60",
-    Topic.SPECIFIC: f"{_VII}, eq. 7-61 and 7-64",
-    Topic.REGENERATION: f"{_VI}, 6.6.2",
-    Topic.DETERIORATION: "2017/654 Annex III",
-    Topic.LAMBDA_SHIFT: "R96 Appendix 4",
-    Topic.FUEL_RATIO: "R96 Appendix 4",
-    Topic.SAMPLE_LINE: "R96 Annex 11, 5.1",
+    Provision.HUMIDITY: f"{_VII}, eq. 7-77 to 7-81",
+    Provision.ATMOSPHERE: f"{_VI}, eq. 6-5 and 6-6",
+    Provision.FLOW_MEASURED: "R96 Annex 5, A.1.1.6",
+    Provision.FLOW_AIR_FUEL: "R96 Annex 5, eq. A.5-15",
+    Provision.FLOW_TRACER: f"{_VII}, eq. 7-16",
+    Provision.FLOW_AIR_LAMBDA: "R96 Annex 5, eq. A.5-17",
+    Provision.AIR_FUEL_RATIO: "R96 Annex 5, eq. A.5-18",
+    Provision.LAMBDA: "R96 Annex 5, eq. A.5-19",
+    Provision.FLOW_CARBON: f"{_VII}, eq. 7-20 to 7-22",
+    Provision.WET_FUEL_AIR: "R96 Annex 5, eq. A.5-4",
+    Provision.WET_CO2: "R96 Annex 5, eq. A.5-7",
+    Provision.WET_DILUTE: f"{_VII}, eq. 7-25 to 7-32",
+    Provision.NOX: f"{_VII}, eq. 7-9 and 7-10",
+    Provision.NOX_RANGE: f"{_VII}, eq. 7-9 and 7-10",
+    Provision.DRIFT: f"{_VII}, eq. 7-76; {_VI}, 8.2.2.2",
+    Provision.DRIFT_CHECK: f"{_VI}, 8.2.2.2",
+    Provision.NMHC_GC: "40 CFR 1065.660(b)(3)",
+    Provision.NMHC_CUTTER: "40 CFR 1065.660(b)(2)",
+    Provision.U_MOLAR_MASS: "R96 Annex 5, eq. A.5-11",
+    Provision.U_DENSITY: "R96 Annex 5, eq. A.5-12",
+    Provision.MASS_RAW: f"{_VII}, eq. 7-1 and 7-2",
+    Provision.CVS: f"{_VII}, eq. 7-35 to 7-41",
+    Provision.DILUTION_FACTOR: f"{_VII}, eq. 7-28 and 7-29",
+    Provision.BACKGROUND: f"{_VII}, eq. 7-33",
+    Provision.MASS_DILUTE: f"{_VII}, eq. 7-23 and 7-24",
+    Provision.AMMONIA: "R96 Annex 9, 3.4",
+    Provision.BUOYANCY: f"{_VI}, eq. 6-27 and 6-28",
+    Provision.PARTIAL_FLOW: f"{_VII}, eq. 7-42 to 7-47",
+    Provision.PARTICULATES: f"{_VII}, eq. 7-42 to 7-58",
+    Provision.PARTICLE_NUMBER: f"{_VII}, eq. 7-167 to 7-178",
+    Provision.WORK: f"{_VII}, eq. 7-59 and 7-60",
+    Provision.SPECIFIC: f"{_VII}, eq. 7-61 and 7-64",
+    Provision.REGENERATION: f"{_VI}, 6.6.2",
+    Provision.DETERIORATION: "2017/654 Annex III",
+    Provision.LAMBDA_SHIFT: "R96 Appendix 4",
+    Provision.FUEL_RATIO: "R96 Appendix 4",
+    Provision.SAMPLE_LINE: "R96 Annex 11, 5.1",
 }
-_MOLAR = dict.fromkeys((Topic.MASS_RAW, Topic.MASS_DILUTE), "R96 Annex 5, Appendix A.2; 40 CFR 1065.650") | {
-    Topic.BALANCE: f"{_VII}, eq. 7-84 to 7-113; 40 CFR 1065.655",
-    Topic.NOX: f"{_VII}, eq. 7-102 and 7-103",
-    Topic.BACKGROUND: "40 CFR 1065.667",
+_MOLAR = dict.fromkeys((Provision.MASS_RAW, Provision.MASS_DILUTE), "R96 Annex 5, Appendix A.2; 40 CFR 1065.650") | {
+    Provision.BALANCE: f"{_VII}, eq. 7-84 to 7-113; 40 CFR 1065.655",
+    Provision.NOX: f"{_VII}, eq. 7-102 and 7-103",
+    Provision.BACKGROUND: "40 CFR 1065.667",
 }
 _BARRED_FOR_HYDROGEN = {
-    Topic.WET_CO2: "R96 Annex 11, 8.2 bars equation A.5-7 for hydrogen engines",
-    Topic.U_MOLAR_MASS: "R96 Annex 11, 8.3 bars equation A.5-11 for hydrogen engines",
-    Topic.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 bars equation A.5-18 for hydrogen engines, and sets 34.2282",
-    Topic.LAMBDA: "R96 Annex 11, 8.4.2 bars equation A.5-19 for hydrogen engines; lambda must be measured",
-    Topic.BALANCE: "R96 Annex 11, 8 takes hydrogen engines through the mass method only",
-} | dict.fromkeys((Topic.FLOW_TRACER, Topic.FLOW_CARBON), "R96 Annex 11, 8.4.1 asks for equation A.5-15 or A.5-17")
+    Provision.WET_CO2: "R96 Annex 11, 8.2 bars equation A.5-7 for hydrogen engines",
+    Provision.U_MOLAR_MASS: "R96 Annex 11, 8.3 bars equation A.5-11 for hydrogen engines",
+    Provision.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 bars equation A.5-18 for hydrogen engines, and sets 34.2282",
+    Provision.LAMBDA: "R96 Annex 11, 8.4.2 bars equation A.5-19 for hydrogen engines; lambda must be measured",
+    Provision.BALANCE: "R96 Annex 11, 8 takes hydrogen engines through the mass method only",
+} | dict.fromkeys(
+    (Provision.FLOW_TRACER, Provision.FLOW_CARBON), "R96 Annex 11, 8.4.1 asks for equation A.5-15 or A.5-17"
+)
 _BARRED_WITH_WATER = {
-    Topic.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 bars equation A.5-4 with water injection; measure wet",
-    Topic.WET_CO2: "R96 Annex 5, A.1.1.3 bars equation A.5-7 with water injection; measure wet",
+    Provision.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 bars equation A.5-4 with water injection; measure wet",
+    Provision.WET_CO2: "R96 Annex 5, A.1.1.3 bars equation A.5-7 with water injection; measure wet",
 }
 
 
 def begin(test: TestFile) -> Plan:
     cycle, engine = harmonised.cycle_name(test, CYCLES), test.engine
     clauses = _CLAUSES | (_MOLAR if test.methods.calculation == "molar" else {})
-    clauses |= {Topic.COLD_START: f"{_VII}, eq. 7-62"} if cycle == "nrtc" else {}
+    clauses |= {Provision.COLD_START: f"{_VII}, eq. 7-62"} if cycle == "nrtc" else {}
     barred = (_BARRED_WITH_WATER if engine.water_injection else {}) | (
         _BARRED_FOR_HYDROGEN if fuel_name(test) == "hydrogen" else {}
     )
@@ -160,7 +162,7 @@ def complete(plan: Plan) -> None:
     adjustments.finish(plan)
     if plan.limit(limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
         inputs = plan.final["thc_nox"], plan.final["co"]
-        step = plan.derive(limits.TRADE_OFF, "", Topic.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
+        step = plan.derive(limits.TRADE_OFF, "", Provision.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
         plan.final[limits.TRADE_OFF] = step
 
 
@@ -183,9 +185,9 @@ def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
     test, name = plan.test, fuel_name(plan.test)
     fuel, by_moles = composition(test, _FUELS[name]), test.methods.calculation == "molar"
     if by_moles:
-        plan.clause(Topic.BALANCE)
+        plan.clause(Provision.BALANCE)
     if test.methods.air_fuel_ratio:
-        plan.clause(Topic.AIR_FUEL_RATIO)
+        plan.clause(Provision.AIR_FUEL_RATIO)
     exhaust: RawExhaust | DiluteExhaust
     if test.test.sampling == "raw":
         exhaust = (molar.MolarRaw if by_moles else RawExhaust)(

@@ -14,7 +14,7 @@ from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import WORK_WINDOW_PCT
 from dynostream.formulas.emission import positive_power_kw
 from dynostream.plan import Plan
-from dynostream.plan.provisions import Topic
+from dynostream.plan.provisions import Provision
 from dynostream.testfile.channels import CHANNELS
 from streams.processor.warnings.flags import Columns, Flags
 
@@ -146,7 +146,7 @@ class CannotPass:
 
     def __init__(self, plan: Plan, reference: Reference, flags: Flags) -> None:
         self._flags = flags
-        hot_share = 1 - _LARGEST_COLD_SHARE if Topic.COLD_START in plan.clauses else 1
+        hot_share = 1 - _LARGEST_COLD_SHARE if Provision.COLD_START in plan.clauses else 1
         self._per_g = (1 - _STILL_TO_COME) * hot_share / (reference.work_kwh * WORK_WINDOW_PCT[1] / 100)
         self._open = [
             (limit, limit.value, [f"{name}_total_g" for name in limit.name.split("_")])
