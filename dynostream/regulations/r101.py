@@ -6,6 +6,7 @@ from dynostream.errors import InputError
 from dynostream.formulas import consumption
 from dynostream.formulas.dilution import AIR_KG_PER_M3
 from dynostream.formulas.nox import humidity_factor_etc_gas
+from dynostream.methods import harmonised
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -15,7 +16,6 @@ from dynostream.methods.raw import UValues
 from dynostream.plan import Plan, needed
 from dynostream.plan.limits import unrounded
 from dynostream.plan.provisions import Provision
-from dynostream.regulations import harmonised
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name, is_analysed
 

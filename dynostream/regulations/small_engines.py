@@ -12,7 +12,7 @@ from dynostream.cycles import non_road
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission
 from dynostream.formulas.nox import humidity_factor_spark
-from dynostream.methods import adjustments
+from dynostream.methods import adjustments, harmonised
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -25,7 +25,6 @@ from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan, needed
 from dynostream.plan.limits import Limit, limits, significant, unrounded
 from dynostream.plan.provisions import Provision
-from dynostream.regulations import harmonised
 from dynostream.testfile import Engine, TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name
 

@@ -11,7 +11,7 @@ from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
 from dynostream.errors import InputError
 from dynostream.formulas.nox import humidity_factor_annex_4a
-from dynostream.methods import adjustments, nox
+from dynostream.methods import adjustments, harmonised, nox
 from dynostream.methods.control_points import check_control_points
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
@@ -24,14 +24,13 @@ from dynostream.methods.ranges import check_logging_rate, check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.smoke import add_smoke
 from dynostream.methods.transient import check_cycle
+from dynostream.methods.u_values import raw_u_values
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.limits import one_place_past_limit, unrounded
 from dynostream.plan.provisions import Provision
-from dynostream.regulations import harmonised
 from dynostream.regulations.r49 import clauses, series_04
 from dynostream.regulations.r49.limits import standard_limits
-from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
 

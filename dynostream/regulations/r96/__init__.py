@@ -10,7 +10,7 @@ from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules
 from dynostream.errors import InputError
 from dynostream.formulas.dilution import pdp_r96_kg
-from dynostream.methods import adjustments, molar, nox
+from dynostream.methods import adjustments, harmonised, molar, nox
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.drift import check_drift
@@ -22,13 +22,12 @@ from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.sample_line import check_sample_line
 from dynostream.methods.transient import check_cycle
+from dynostream.methods.u_values import raw_u_values
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.limits import unrounded
 from dynostream.plan.provisions import Provision
-from dynostream.regulations import harmonised
 from dynostream.regulations.r96 import limits
-from dynostream.regulations.u_values import raw_u_values
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 

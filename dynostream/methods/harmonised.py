@@ -6,9 +6,9 @@ from dynostream.cycles.schedules import Schedule, own_schedule
 from dynostream.errors import InputError, suggestion
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
+from dynostream.methods.u_values import dilute_u_values
 from dynostream.plan import Plan
 from dynostream.plan.limits import Limit, Rounding, own_limits
-from dynostream.regulations.u_values import dilute_u_values
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import Composition, fuel_name, is_analysed
 
