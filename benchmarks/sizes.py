@@ -11,7 +11,8 @@ from benchmarks.rig import Rig, Row, rig_on
 from benchmarks.workload import START_NS, TEST_S, Sent, free_run, json_samples, whtc
 from deploy.services import Services
 from dynostream.arrays import SECOND_NS
-from streams.worker.partition import Logged, Partition
+from streams.kafka.logged import Logged
+from streams.worker.partition import Partition
 
 _WIRE_S = 300
 

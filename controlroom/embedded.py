@@ -4,8 +4,9 @@ import uuid
 from collections.abc import Iterator
 
 from dynostream.service.settings import Settings
+from streams.kafka.logged import Logged
 from streams.outputs import Output, decode_output
-from streams.worker.partition import Logged, Partition
+from streams.worker.partition import Partition
 
 
 class EmbeddedPipeline:

@@ -44,10 +44,11 @@ class Evaluation:
     @classmethod
     def of(cls, test: TestFile, recording: Recording) -> "Evaluation":
         plan = plan_test(test)
-        line = timeline(test, recording, plan.duration_s, plan.modal)
+        modes = plan.modal.numbers if plan.modal else []
+        line = timeline(test, recording, plan.duration_s, modes)
         if np.isnan(line.period_s) and any(step.over == "integral" for step in plan.calculation.steps.values()):
             raise InputError("test.duration_s is missing; without a data file, a flow or a power needs it.")
-        channels, coverage = line.mode_means(plan.modal) if plan.modal else (line.channels, {})
+        channels, coverage = line.mode_means(modes, plan.modal.averaging_s) if plan.modal else (line.channels, {})
         channels = channels | {"period_s": line.period_s, "duration_s": line.duration_s}
         for more in plan.per_mode:
             channels |= more(line)

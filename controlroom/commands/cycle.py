@@ -11,7 +11,7 @@ from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
 from dynostream.errors import InputError, located
 from dynostream.files.attachments import with_curves
-from dynostream.regulations import fitted_cycle, regulation_of
+from dynostream.regulations import fitted_cycle, regulation_named, regulation_of
 from dynostream.schema import read_toml
 from dynostream.testfile import parse_test
 
@@ -34,17 +34,19 @@ def cycle(
             tables = with_curves(read_toml(engine), engine.parent)
     names = ("test", "engine", "methods", "limits")  # An R96 category can move the 100 % and intermediate speeds.
     found = {key: table if isinstance(table := tables.get(key), dict) else {} for key in names}
-    regulation = regulation or regulation_of(name, str(found["test"].get("regulation", "")))
+    rules = (
+        regulation_named(regulation) if regulation else regulation_of(name, str(found["test"].get("regulation", "")))
+    )
     keys = ("averaging_s", "schedule") if found["test"].get("cycle") == name else ()
     flags = {"full_load": full_load and str(full_load), "idle_rpm": idle}
-    test = {"id": "cycle", "cell": "any", "regulation": regulation, "cycle": name}
+    test = {"id": "cycle", "cell": "any", "regulation": rules.name, "cycle": name}
     test |= {key: found["test"][key] for key in keys if key in found["test"]}
     asked = {
         "test": test | {"sampling": "raw"} | ({"schedule": str(schedule)} if schedule else {}),
         "engine": {"ignition": "compression"} | found["engine"] | {key: value for key, value in flags.items() if value},
         "fuel": {"name": "diesel"},
         "methods": found["methods"],
-        "limits": found["limits"] if regulation == "r96" else {},
+        "limits": found["limits"] if "limits.category" in rules.accepts else {},
     }
     fitted = fitted_cycle(parse_test(with_curves(asked, Path())))
     if fitted is None or (isinstance(fitted, ModalCycle) and fitted.lacks):

@@ -20,7 +20,7 @@ from dynostream.files.names import folded, is_unit, name_and_unit
 from dynostream.files.numbers import decimal_sign, is_number, read_numbers
 from dynostream.files.table import Row, Rows, cell_at
 from dynostream.files.times import sampling_period_ns
-from dynostream.signals.alignment import longest_hole_ns
+from dynostream.signals.recording import longest_hole_ns
 from dynostream.testfile.channels import TIME
 from dynostream.text import read_text
 

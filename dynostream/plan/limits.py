@@ -73,7 +73,20 @@ def limits(clause: str, rounding: Rounding, unit: str = "g/kWh", **printed: str 
     ]
 
 
-def own_limits(own: dict[str, float | str], rounding: Rounding, unit: str) -> list[Limit]:
+def with_own_limits(standard: list[Limit], own: dict[str, float | str], rounding: Rounding, unit: str) -> list[Limit]:
+    """Where the standard and the lab both limit a pollutant, the lab's limit is used, and may only be stricter."""
+    labs = _own_limits(own, rounding, unit)
+    for limit in labs:
+        for printed in standard:
+            if printed.name == limit.name and limit.value > printed.value:
+                raise InputError(
+                    f"limits.own.{limit.name}: {limit.value:g} {limit.unit} is laxer than the standard's "
+                    f"{printed.value:g} {limit.unit}. Beside a standard, a limit of your own can only be stricter."
+                )
+    return [limit for limit in standard if limit.name not in own] + labs
+
+
+def _own_limits(own: dict[str, float | str], rounding: Rounding, unit: str) -> list[Limit]:
     for name, value in own.items():
         if name not in _LIMITED:
             raise InputError(f"limits.own.{name}: not a pollutant. {suggestion(name, _LIMITED)}")

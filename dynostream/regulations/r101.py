@@ -6,7 +6,6 @@ from dynostream.errors import InputError
 from dynostream.formulas import consumption
 from dynostream.formulas.dilution import AIR_KG_PER_M3
 from dynostream.formulas.nox import humidity_factor_etc_gas
-from dynostream.methods import harmonised
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -14,8 +13,8 @@ from dynostream.methods.drift import check_drift
 from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import UValues
 from dynostream.plan import Plan, needed
-from dynostream.plan.limits import unrounded
 from dynostream.plan.provisions import Provision
+from dynostream.plan.regulation import Regulation
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name, is_analysed
 
@@ -38,13 +37,12 @@ _FUELS = {
 _KG_PER_M3 = {"co": 1.25, "co2": 1.964, "nox": 2.05}
 
 
-def begin(test: TestFile) -> Plan:
-    """The driving cycle is not judged, so any name serves for it."""
+def _begin(test: TestFile) -> Plan:
     return Plan(test, _CLAUSES, duration_s=test.test.duration_s)
 
 
-def complete(plan: Plan) -> None:
-    test, name = plan.test, fuel_name(plan.test)
+def _check_scope(test: TestFile) -> None:
+    name = fuel_name(test)
     if name not in _FUELS:
         raise InputError(f"fuel.name: R101, 5.2.4 covers {', '.join(_FUELS)}, not {name}.")
     if test.test.sampling != "dilute":
@@ -53,7 +51,10 @@ def complete(plan: Plan) -> None:
         raise InputError("limits.standard: R101 sets no limits. Give a lab's own, in g/km, in limits.own.")
     if test.test.work_kwh or test.test.schedule:
         raise InputError("test: a chassis test takes neither work_kwh nor a schedule.")
-    harmonised.set_limits(plan, [], unrounded, "g/km")
+
+
+def _complete(plan: Plan) -> None:
+    test, name = plan.test, fuel_name(plan.test)
     alpha, hydrocarbon, factor = _FUELS[name]
     densities = _KG_PER_M3 | {"thc": hydrocarbon}
     u = UValues({gas: density / AIR_KG_PER_M3 / 1000 for gas, density in densities.items()}, _MASSES)
@@ -102,3 +103,18 @@ def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
     else:
         formula = getattr(consumption, f"{fuel}_l_per_100_km")
         plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", provision, formula, *carbon, *more))
+
+
+REGULATIONS = (
+    Regulation(
+        name="r101",
+        rank=60,
+        cycles=None,
+        accepts={"test.distance_km": None},
+        begin=_begin,
+        check_scope=_check_scope,
+        limits=lambda test: [],
+        own_limit_unit="g/km",
+        complete=_complete,
+    ),
+)

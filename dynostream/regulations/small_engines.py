@@ -12,7 +12,7 @@ from dynostream.cycles import non_road
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission
 from dynostream.formulas.nox import humidity_factor_spark
-from dynostream.methods import adjustments, harmonised
+from dynostream.methods import adjustments
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -25,10 +25,11 @@ from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan, needed
 from dynostream.plan.limits import Limit, limits, significant, unrounded
 from dynostream.plan.provisions import Provision
+from dynostream.plan.regulation import Regulation
 from dynostream.testfile import Engine, TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name
 
-CYCLES = {"d": "d2", "g1": "g1", "g2": "g2", "g3": "g3"}
+_CYCLES = {"d": "d2", "g1": "g1", "g2": "g2", "g3": "g3"}
 _ANNEX, _CALCULATION = "2002/88/EC Annex IV", "2002/88/EC Annex IV, Appendix 3"
 _CLAUSES = {
     Provision.ATMOSPHERE: f"{_ANNEX}, 2.1",
@@ -121,8 +122,8 @@ def _stage(test: TestFile) -> int | None:
     return stages[written]
 
 
-def begin(test: TestFile) -> Plan:
-    cycle = CYCLES[harmonised.cycle_name(test, CYCLES)]
+def _begin(test: TestFile) -> Plan:
+    cycle = _CYCLES[test.test.cycle]
     if test.methods.g3_weights == "90/10" and (cycle != "g3" or _stage(test) == 2):
         raise InputError(f"methods.g3_weights: 90/10 is for cycle G3 at stage I only ({_ANNEX}, 3.5.1.1).")
     clauses = _CLAUSES | ({} if _stage(test) == 1 else {Provision.DETERIORATION: _DETERIORATION})
@@ -133,8 +134,8 @@ def begin(test: TestFile) -> Plan:
     return plan
 
 
-def complete(plan: Plan) -> None:
-    test, engine, methods = plan.test, plan.test.engine, plan.test.methods
+def _check_scope(test: TestFile) -> None:
+    engine, methods = test.engine, test.methods
     if engine.ignition != "spark" or fuel_name(test) != "petrol" or (engine.rated_power_kw or 0) > 19:
         raise InputError(
             "engine: 2002/88/EC covers spark-ignition petrol engines of up to 19 kW (Annex I, 1). See r96."
@@ -146,7 +147,10 @@ def complete(plan: Plan) -> None:
         or methods.chiller_vapour_pressure_kpa
     ):
         raise InputError(f"methods: {_CALCULATION} has one way to each of flow, u and dry to wet. Remove the choice.")
-    harmonised.set_limits(plan, _limits(test), unrounded)
+
+
+def _complete(plan: Plan) -> None:
+    test, engine = plan.test, plan.test.engine
     if engine.hand_held is not None and engine.displacement_cm3:
         plan.notes.append(f"The engine is of class {engine_class(engine)}.")
     atmospheric_factor(plan, 0.93, 1.07, binding=True)
@@ -186,7 +190,6 @@ def _deterioration(plan: Plan) -> dict[str, float]:
     setup, engine = plan.test.deterioration, plan.test.engine
     if setup is None:
         return {}
-    plan.clause(Provision.DETERIORATION)
     adjustments.check_names("deterioration.aged", setup.aged, ("thc_nox", "co"))
     adjustments.check_names("deterioration.converted", setup.converted, _CATALYST_AGEING)
     if setup.aged.keys() != setup.stabilised.keys() or setup.converted.keys() != setup.before_catalyst.keys():
@@ -203,3 +206,17 @@ def _deterioration(plan: Plan) -> dict[str, float]:
     for name, aged in setup.aged.items():
         factors[name] = max(1.0, float(significant(Decimal(repr(aged)) / Decimal(repr(setup.stabilised[name])), 2)))
     return factors
+
+
+REGULATIONS = (
+    Regulation(
+        name="2002-88",
+        rank=50,
+        cycles=_CYCLES,
+        accepts={"deterioration": Provision.DETERIORATION, "methods.g3_weights": None},
+        begin=_begin,
+        check_scope=_check_scope,
+        limits=_limits,
+        complete=_complete,
+    ),
+)

@@ -11,16 +11,11 @@ import numpy as np
 
 from dynostream.arrays import SECOND_NS, Array, Mask, Times, to_ns
 from dynostream.errors import InputError
-from dynostream.signals.recording import Recording, Samples
+from dynostream.signals.recording import Recording, Samples, longest_hole_ns
 from dynostream.testfile import LONGEST_TEST_S, Channel, TestFile
 from dynostream.testfile.channels import CHANNELS, Unit
 
 MOST_GRID_POINTS = 20_000_000
-
-
-def longest_hole_ns(period_ns: int) -> int:
-    """The greatest distance between two good samples that is bridged."""
-    return max(SECOND_NS, period_ns * 5 // 2)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from dynostream.arrays import Array, Times
+from dynostream.arrays import SECOND_NS, Array, Times
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,11 @@ class Recording:
     start_ns: int | None = None
     end_ns: int | None = None
     broken_off: str | None = None
+
+
+def longest_hole_ns(period_ns: int) -> int:
+    """The greatest distance between two good samples that is bridged."""
+    return max(SECOND_NS, period_ns * 5 // 2)
 
 
 def first_of_each_time(time_ns: Times) -> Times | slice:

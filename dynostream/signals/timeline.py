@@ -1,12 +1,11 @@
 """A test's channels on its time grid, and their means in each mode."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dynostream.arrays import SECOND_NS, Array, Floats, Times, stretches
-from dynostream.cycles.modal import ModalCycle
 from dynostream.errors import InputError
 from dynostream.result import Readings
 from dynostream.signals import alignment
@@ -40,10 +39,10 @@ class Timeline:
         span = self.modes.get(mode, slice(0, 0))
         return slice(max(span.start, span.stop - max(1, round(seconds / self.period_s))), span.stop)
 
-    def mode_means(self, cycle: ModalCycle) -> tuple[dict[str, Floats], dict[str, Array]]:
+    def mode_means(self, modes: Sequence[int], averaging_s: float) -> tuple[dict[str, Floats], dict[str, Array]]:
         """Each channel's mean over each mode's averaging time, and the share of that time that it covers."""
         means, coverage = dict(self.channels), {}
-        spans = [self.last(mode.number, cycle.averaging_s) for mode in cycle.modes]
+        spans = [self.last(mode, averaging_s) for mode in modes]
         for name, series in self.channels.items():
             if isinstance(series, np.ndarray):
                 good = [series[span][~np.isnan(series[span])] for span in spans]
@@ -52,17 +51,18 @@ class Timeline:
         return means, coverage
 
 
-def timeline(test: TestFile, recording: Recording, duration_s: float | None, cycle: ModalCycle | None) -> Timeline:
+def timeline(test: TestFile, recording: Recording, duration_s: float | None, cycle_modes: Sequence[int]) -> Timeline:
+    """`cycle_modes` are the numbers of the cycle's modes, and empty if it is not modal."""
     channels: dict[str, Floats] = dict(alignment.constants(test))
     if not recording.sources and not test.measured():
-        if cycle:
+        if cycle_modes:
             raise InputError(f"test.data is missing; the modes of {test.test.cycle} come from a data file.")
         return Timeline(channels, np.zeros(1), duration_s or np.nan, duration_s or 0.0, logged=False)
     for signal in alignment.signals(test):
         if signal.source not in recording.sources:
             raise InputError(f"channels.{signal.name}: the recording has no source {signal.source!r}.")
     if test.test.row_per_mode:
-        return _rows(test, recording, channels, cycle)
+        return _rows(test, recording, channels, cycle_modes)
 
     open_ended = duration_s is None and recording.end_ns is None
     recording = alignment.bounded(test, recording, duration_s)
@@ -74,9 +74,9 @@ def timeline(test: TestFile, recording: Recording, duration_s: float | None, cyc
         readings[name] = _readings(test, signal, recording.sources[signal.source])
         channels[name] = signal.read(recording.sources[signal.source], grid_ns, start_ns)
     time_s, modes = (grid_ns - start_ns) / SECOND_NS, {}
-    if cycle and "mode" in signals and not test.modes:
-        modes = _modes_by_channel(signals["mode"], recording.sources[signals["mode"].source], grid_ns, cycle)
-    elif cycle:
+    if cycle_modes and "mode" in signals and not test.modes:
+        modes = _modes_by_channel(signals["mode"], recording.sources[signals["mode"].source], grid_ns, cycle_modes)
+    elif cycle_modes:
         modes = _modes_by_events(test, time_s)
     delay_s = max([0.0, *(channel.delay_s for channel in test.measured().values())])
     length_s = (end_ns - start_ns) / SECOND_NS
@@ -94,9 +94,9 @@ def _readings(test: TestFile, signal: alignment.Signal, samples: Samples) -> Rea
     return Readings(len(column), missing=int((~present).sum()), impossible=int(present.sum()) - good)
 
 
-def _rows(test: TestFile, recording: Recording, channels: dict[str, Floats], cycle: ModalCycle | None) -> Timeline:
+def _rows(test: TestFile, recording: Recording, channels: dict[str, Floats], cycle_modes: Sequence[int]) -> Timeline:
     signals = alignment.signals(test)
-    if cycle is None or "mode" not in test.measured() or len({signal.source for signal in signals}) > 1:
+    if not cycle_modes or "mode" not in test.measured() or len({signal.source for signal in signals}) > 1:
         raise InputError("test.row_per_mode needs a modal cycle, and one data file with a column for channels.mode.")
     samples, readings = recording.sources[signals[0].source], {}
     for signal in signals:
@@ -105,21 +105,21 @@ def _rows(test: TestFile, recording: Recording, channels: dict[str, Floats], cyc
         channels[signal.name] = np.where(signal.good(column), signal.unit.convert(column), np.nan)
     numbers = np.asarray(channels["mode"]).tolist()
     for number in numbers:
-        if number not in cycle.numbers or numbers.count(number) > 1:
-            raise InputError(f"channels.mode: found mode {number:g}; expected each of 1 to {len(cycle.modes)} once.")
+        if number not in cycle_modes or numbers.count(number) > 1:
+            raise InputError(f"channels.mode: found mode {number:g}; expected each of 1 to {len(cycle_modes)} once.")
     modes = {int(number): slice(row, row + 1) for row, number in enumerate(numbers)}
     # A row is a mean already, and an endless period makes it the whole of any averaging time.
     return Timeline(channels, np.zeros(len(numbers)), np.inf, 0.0, False, readings, modes)
 
 
 def _modes_by_channel(
-    signal: alignment.Signal, samples: Samples, grid_ns: Times, cycle: ModalCycle
+    signal: alignment.Signal, samples: Samples, grid_ns: Times, cycle_modes: Sequence[int]
 ) -> dict[int, slice]:
     """A mode number holds until the next one is logged. Of a mode that was repeated, the last run counts."""
     good = signal.good(samples.column("mode"))
     held = np.concatenate(([np.nan], samples.column("mode")[good]))
     numbers = held[np.searchsorted(samples.time_ns[good], grid_ns + signal.delay_ns, "right")]
-    runs = {number: stretches(numbers == number) for number in cycle.numbers}
+    runs = {number: stretches(numbers == number) for number in cycle_modes}
     return {number: slice(*found[-1]) for number, found in runs.items() if found}
 
 

@@ -18,8 +18,7 @@ from dynostream.arrays import SECOND_NS, to_ns
 from dynostream.errors import InputError
 from dynostream.messages import LARGEST_MESSAGE_BYTES, Entry, Start, Stop, decode, encode
 from dynostream.regulations import plan_test
-from dynostream.signals.alignment import longest_hole_ns
-from dynostream.signals.recording import Samples
+from dynostream.signals.recording import Samples, longest_hole_ns
 from dynostream.testfile import LONGEST_TEST_S, TestFile, parse_test, with_entry
 from producers.edge.cellfile import BETWEEN_TESTS, Cell, Tables
 from producers.edge.clock import Clock, Mark

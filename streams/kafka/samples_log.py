@@ -10,8 +10,8 @@ from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, Consumer, KafkaError, Kaf
 from dynostream.errors import ServiceError
 from dynostream.service.kafka_errors import explained
 from dynostream.service.settings import Settings
+from streams.kafka.logged import Logged
 from streams.kafka.offsets import PATIENCE_S, Commit, Span, commits_of, spans_of
-from streams.worker.ledger import Logged
 
 _MOST_BYTES = 4_000_000
 

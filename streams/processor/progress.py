@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from dynostream.messages import Frame
-from dynostream.signals.alignment import Signal, longest_hole_ns
+from dynostream.signals.alignment import Signal
+from dynostream.signals.recording import longest_hole_ns
 from streams.processor.stretch import Stretch
 
 LATENESS_NS = 10_000_000_000

@@ -2,7 +2,7 @@
 
 from dynostream.messages import Start, stand_in
 from dynostream.service.clock_errors import beside_kafkas
-from streams.worker.ledger import Logged
+from streams.kafka.logged import Logged
 
 _AHEAD_S = 60
 _BEHIND_S = 360  # A message may be on its way for five minutes.

@@ -26,11 +26,11 @@ from dynostream.service import vitals
 from dynostream.service.kafka_errors import denial
 from dynostream.service.settings import Settings
 from streams.kafka.lag import LagWatch
+from streams.kafka.logged import Logged
 from streams.kafka.samples_log import sent_ms
 from streams.records.disk import make_folder
 from streams.worker.finisher import Finisher
 from streams.worker.inbox import Inbox
-from streams.worker.ledger import Logged
 from streams.worker.ledger_files import FolderReplaced
 from streams.worker.share import LogChanged, Share
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
-from streams.worker.ledger import Logged
+from streams.kafka.logged import Logged
 
 Place = TypeVar("Place", bound=Hashable)
 

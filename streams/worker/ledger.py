@@ -7,8 +7,6 @@ Journals and records count messages by *position*. That is the Kafka offset, unt
 partition or the topic is made again. Offsets are then used twice, while positions go on.
 """
 
-from typing import NamedTuple
-
 import msgspec
 
 from dynostream.messages import Event, Stop
@@ -16,20 +14,6 @@ from streams.outputs import CellWarning
 
 LEDGER_FORMAT = 1
 _MOST_MARKS, _MOST_MADE = 64, 200
-
-
-class Logged(NamedTuple):
-    """A message of the samples topic. `stamp_ms` is Kafka's time for it, and `sent_ms` its sender's; 0 if unknown."""
-
-    offset: int
-    key: bytes
-    value: bytes
-    stamp_ms: int = 0
-    sent_ms: int = 0
-
-    def follows_a_pause(self, last_stamp_ms: int) -> bool:
-        """One that is long enough for a broker to have been restarted, and to have lost messages."""
-        return abs(self.stamp_ms - last_stamp_ms) > 2500
 
 
 class Mark(msgspec.Struct, frozen=True, array_like=True):

@@ -20,6 +20,7 @@ from dynostream.errors import InputError
 from dynostream.messages import Checked, Entry, Frame, Publisher, Start, Stop, decode, encode
 from dynostream.service import vitals
 from dynostream.service.settings import Settings
+from streams.kafka.logged import Logged
 from streams.kafka.partitioning import partition_of
 from streams.outputs import DeadLetter, Output, encode_to_fit
 from streams.records import Record
@@ -30,7 +31,7 @@ from streams.worker.discovery import discovered
 from streams.worker.finishing import Outcome, carry_out
 from streams.worker.jobs import Jobs
 from streams.worker.journal import Journal
-from streams.worker.ledger import CellState, Job, Ledger, Logged, Mark, Run
+from streams.worker.ledger import CellState, Job, Ledger, Mark, Run
 from streams.worker.run import JournalLost, digest_of, new_run
 
 __all__ = ["Hosting", "Logged", "Partition"]

@@ -16,13 +16,14 @@ from dynostream.errors import Interrupted, ServiceError
 from dynostream.messages import Publisher, encode
 from dynostream.service import vitals
 from dynostream.service.settings import Settings
+from streams.kafka.logged import Logged
 from streams.kafka.offsets import Span
 from streams.kafka.samples_log import SamplesLog
 from streams.kafka.topics import Topics
 from streams.records.disk import until_done
 from streams.worker.finisher import Finisher
 from streams.worker.folder_notes import FolderNotes
-from streams.worker.ledger import Ledger, Logged
+from streams.worker.ledger import Ledger
 from streams.worker.ledger_files import LedgerFiles
 from streams.worker.partition import Hosting, Partition
 from streams.worker.resuming import gone_back, is_intact, resumed

@@ -12,7 +12,7 @@ from dynostream import InputError, evaluate, load_test
 from dynostream.messages import decode, encode
 from producers.drivers import Missing
 from producers.drivers.ak import Reply
-from streams.worker.partition import Logged
+from streams.kafka.logged import Logged
 from tests.lab.cases import NOX_G_PER_S, write_case
 from tests.lab.logs import Bench, frame, start, stop
 from tests.released.test_formats import FORMATS, stored

@@ -4,8 +4,9 @@ import numpy as np
 
 from dynostream.messages import Frame, Start, Stop, encode
 from dynostream.service.settings import Settings
+from streams.kafka.logged import Logged
 from streams.outputs import CellWarning, Finished, Windows, decode_dead_letter, decode_output
-from streams.worker.partition import Logged, Partition
+from streams.worker.partition import Partition
 from tests.lab.cases import SECOND, STEADY
 
 T0 = 1_780_000_000 * SECOND

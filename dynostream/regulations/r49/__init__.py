@@ -1,6 +1,7 @@
 """UN Regulation 49, heavy-duty engines: the 04, 05 and 07 series."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,19 +28,15 @@ from dynostream.methods.transient import check_cycle
 from dynostream.methods.u_values import raw_u_values
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
-from dynostream.plan.limits import one_place_past_limit, unrounded
+from dynostream.plan.limits import Rounding, one_place_past_limit, unrounded
 from dynostream.plan.provisions import Provision
+from dynostream.plan.regulation import Regulation
 from dynostream.regulations.r49 import clauses, series_04
 from dynostream.regulations.r49.limits import standard_limits
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
 
 _EUROPEAN = ("esc", "elr", "etc")
-CYCLES = {
-    "r49-04": ("free", *_EUROPEAN, "custom"),
-    "r49-05": ("free", *_EUROPEAN, "whtc", "whsc", "custom"),
-    "r49-07": ("free", "whtc", "whsc", "custom"),
-}
 _ETC_S = 1800
 _COLD_SHARE = 0.14
 _HC_U_05_SERIES = {"raw": {"diesel": 0.000479, "ed95": 0.000805}, "dilute": {"diesel": 0.000480, "ed95": 0.000795}}
@@ -65,8 +62,8 @@ def _clauses(test: TestFile) -> dict[Provision, str]:
     return clauses.harmonised(_annex(test)) | cold_start
 
 
-def begin(test: TestFile) -> Plan:
-    cycle, engine, annex = harmonised.cycle_name(test, CYCLES[test.test.regulation]), test.engine, _annex(test)
+def _begin(test: TestFile) -> Plan:
+    cycle, engine, annex = test.test.cycle, test.engine, _annex(test)
     plan = Plan(test, _clauses(test), duration_s=test.test.duration_s)
     if cycle in ("esc", "elr"):
         if fuel_name(test) in GASEOUS:
@@ -139,9 +136,20 @@ def etc_omissions(feedback: Feedback, omit: str) -> Mapping[str, Mask]:
     return {"speed": speed, "torque": motoring | torque, "power": motoring | torque | speed}
 
 
-def complete(plan: Plan) -> None:
+def _check_scope(test: TestFile) -> None:
+    tables = test.tables()
+    if test.test.cycle == "elr" and tables.get("particulates"):
+        raise InputError("particulates: this table needs a cycle other than 'elr', which measures only smoke.")
+    if test.test.cycle != "elr" and tables.get("smoke"):
+        raise InputError("smoke: this table needs the cycle 'elr'.")
+
+
+def _rounding(test: TestFile) -> Rounding:
+    return unrounded if _is_european(test) else one_place_past_limit
+
+
+def _complete(plan: Plan) -> None:
     test, annex, european = plan.test, _annex(plan.test), _is_european(plan.test)
-    harmonised.set_limits(plan, standard_limits(plan), unrounded if european else one_place_past_limit)
     if test.test.cycle != "free":
         atmospheric_factor(plan, *((0.96, 1.06) if european else (0.93, 1.07)), binding=european)
     if test.test.cycle == "elr":
@@ -185,3 +193,33 @@ def _add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhau
     else:
         exhaust.add_masses(nox.by_ignition(plan))
     return exhaust
+
+
+_SERIES_04 = Regulation(
+    name="r49-04",
+    rank=30,
+    cycles=("free", *_EUROPEAN, "custom"),
+    cycles_with_own_schedule=("etc", "custom"),
+    accepts=dict.fromkeys(("particulates", "fuel_ratios", "smoke")),
+    begin=_begin,
+    check_scope=_check_scope,
+    limits=standard_limits,
+    own_limit_rounding=_rounding,
+    complete=_complete,
+)
+_FROM_SERIES_05 = {
+    **dict.fromkeys(("particulates", "fuel_ratios", "regeneration", "deterioration")),
+    "particle_number": Provision.PARTICLE_NUMBER,
+    "cold_start": Provision.COLD_START,
+}
+REGULATIONS = (
+    _SERIES_04,
+    replace(
+        _SERIES_04,
+        name="r49-05",
+        rank=20,
+        cycles=("free", *_EUROPEAN, "whtc", "whsc", "custom"),
+        accepts=_FROM_SERIES_05 | {"smoke": None},
+    ),
+    replace(_SERIES_04, name="r49-07", rank=10, cycles=("free", "whtc", "whsc", "custom"), accepts=_FROM_SERIES_05),
+)

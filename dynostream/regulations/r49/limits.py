@@ -1,8 +1,8 @@
 """The limits of UN R49: rows A to C of the 04 and 05 series, and Euro VI."""
 
 from dynostream.errors import InputError, suggestion
-from dynostream.plan import Plan
 from dynostream.plan.limits import Limit, limits, one_place_past_limit, unrounded
+from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import GASEOUS, fuel_name
 
 # fmt: off
@@ -17,8 +17,7 @@ _ETC = {  # CO, NMHC, CH4, NOx, PT
 # fmt: on
 
 
-def standard_limits(plan: Plan) -> list[Limit]:
-    test = plan.test
+def standard_limits(test: TestFile) -> list[Limit]:
     standard, cycle = test.limits.standard, test.test.cycle
     if standard is None:
         return []
@@ -32,11 +31,11 @@ def standard_limits(plan: Plan) -> list[Limit]:
         raise InputError(
             f"limits.standard: {found} is for {', '.join(cycles)} ({clause}). For {cycle}, use limits.own."
         )
-    return _euro_vi(plan) if found == "euro-vi" else _row(plan, found)
+    return _euro_vi(test) if found == "euro-vi" else _row(test, found)
 
 
-def _euro_vi(plan: Plan) -> list[Limit]:
-    spark, steady = plan.test.engine.ignition == "spark", plan.test.test.cycle == "whsc"
+def _euro_vi(test: TestFile) -> list[Limit]:
+    spark, steady = test.engine.ignition == "spark", test.test.cycle == "whsc"
     if spark and steady:
         raise InputError("limits.standard: Euro VI has WHSC limits for compression ignition only (R49, 5.3, Table 1).")
     if steady:
@@ -51,8 +50,8 @@ def _euro_vi(plan: Plan) -> list[Limit]:
     return limits("R49, 5.3, Table 1", one_place_past_limit, "mg/kWh", **row, nh3="10", pm="10")
 
 
-def _row(plan: Plan, row: str) -> list[Limit]:
-    test, engine, fuel = plan.test, plan.test.engine, fuel_name(plan.test)
+def _row(test: TestFile, row: str) -> list[Limit]:
+    engine, fuel = test.engine, fuel_name(test)
     small = (
         row == "A"
         and (engine.displacement_cm3 or 1e9) / (engine.cylinders or 1e-9) < 750

@@ -1,7 +1,4 @@
-"""UN Regulation 96, non-road engines: Annexes 4 and 5, and Annex 11 for hydrogen.
-
-Where R96's own numbering could not be seen, clauses are those of Regulation (EU) 2017/654, which it mirrors.
-"""
+"""UN Regulation 96, non-road engines: Annexes 4 and 5, and Annex 11 for hydrogen."""
 
 from msgspec.structs import replace
 
@@ -25,14 +22,13 @@ from dynostream.methods.transient import check_cycle
 from dynostream.methods.u_values import raw_u_values
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
-from dynostream.plan.limits import unrounded
 from dynostream.plan.provisions import Provision
-from dynostream.regulations.r96 import limits
+from dynostream.plan.regulation import Regulation
+from dynostream.regulations.r96 import clauses, limits
+from dynostream.regulations.r96.clauses import ANNEX_VI, ANNEX_VII
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 
-_VI, _VII = "2017/654 Annex VI", "2017/654 Annex VII"
-CYCLES = ("free", "nrtc", "lsi-nrtc", *non_road.DISCRETE, *(f"rmc-{name}" for name in non_road.RAMPED), "custom")
 _COLD_SHARE = 0.1
 _ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nox": 1.15, "pm": 1.05, "pn": 1.0}  # 2017/654 Annex III, Table 3.1
 
@@ -45,74 +41,11 @@ _FUELS = REFERENCE_FUELS | {
     "natural-gas": Composition.of_formula(3.78, 0.016),
 }
 
-_CLAUSES = {
-    Provision.HUMIDITY: f"{_VII}, eq. 7-77 to 7-81",
-    Provision.ATMOSPHERE: f"{_VI}, eq. 6-5 and 6-6",
-    Provision.FLOW_MEASURED: "R96 Annex 5, A.1.1.6",
-    Provision.FLOW_AIR_FUEL: "R96 Annex 5, eq. A.5-15",
-    Provision.FLOW_TRACER: f"{_VII}, eq. 7-16",
-    Provision.FLOW_AIR_LAMBDA: "R96 Annex 5, eq. A.5-17",
-    Provision.AIR_FUEL_RATIO: "R96 Annex 5, eq. A.5-18",
-    Provision.LAMBDA: "R96 Annex 5, eq. A.5-19",
-    Provision.FLOW_CARBON: f"{_VII}, eq. 7-20 to 7-22",
-    Provision.WET_FUEL_AIR: "R96 Annex 5, eq. A.5-4",
-    Provision.WET_CO2: "R96 Annex 5, eq. A.5-7",
-    Provision.WET_DILUTE: f"{_VII}, eq. 7-25 to 7-32",
-    Provision.NOX: f"{_VII}, eq. 7-9 and 7-10",
-    Provision.NOX_RANGE: f"{_VII}, eq. 7-9 and 7-10",
-    Provision.DRIFT: f"{_VII}, eq. 7-76; {_VI}, 8.2.2.2",
-    Provision.DRIFT_CHECK: f"{_VI}, 8.2.2.2",
-    Provision.NMHC_GC: "40 CFR 1065.660(b)(3)",
-    Provision.NMHC_CUTTER: "40 CFR 1065.660(b)(2)",
-    Provision.U_MOLAR_MASS: "R96 Annex 5, eq. A.5-11",
-    Provision.U_DENSITY: "R96 Annex 5, eq. A.5-12",
-    Provision.MASS_RAW: f"{_VII}, eq. 7-1 and 7-2",
-    Provision.CVS: f"{_VII}, eq. 7-35 to 7-41",
-    Provision.DILUTION_FACTOR: f"{_VII}, eq. 7-28 and 7-29",
-    Provision.BACKGROUND: f"{_VII}, eq. 7-33",
-    Provision.MASS_DILUTE: f"{_VII}, eq. 7-23 and 7-24",
-    Provision.AMMONIA: "R96 Annex 9, 3.4",
-    Provision.BUOYANCY: f"{_VI}, eq. 6-27 and 6-28",
-    Provision.PARTIAL_FLOW: f"{_VII}, eq. 7-42 to 7-47",
-    Provision.PARTICULATES: f"{_VII}, eq. 7-42 to 7-58",
-    Provision.PARTICLE_NUMBER: f"{_VII}, eq. 7-167 to 7-178",
-    Provision.WORK: f"{_VII}, eq. 7-59 and 7-60",
-    Provision.SPECIFIC: f"{_VII}, eq. 7-61 and 7-64",
-    Provision.REGENERATION: f"{_VI}, 6.6.2",
-    Provision.DETERIORATION: "2017/654 Annex III",
-    Provision.LAMBDA_SHIFT: "R96 Appendix 4",
-    Provision.FUEL_RATIO: "R96 Appendix 4",
-    Provision.SAMPLE_LINE: "R96 Annex 11, 5.1",
-}
-_MOLAR = dict.fromkeys((Provision.MASS_RAW, Provision.MASS_DILUTE), "R96 Annex 5, Appendix A.2; 40 CFR 1065.650") | {
-    Provision.BALANCE: f"{_VII}, eq. 7-84 to 7-113; 40 CFR 1065.655",
-    Provision.NOX: f"{_VII}, eq. 7-102 and 7-103",
-    Provision.BACKGROUND: "40 CFR 1065.667",
-}
-_BARRED_FOR_HYDROGEN = {
-    Provision.WET_CO2: "R96 Annex 11, 8.2 bars equation A.5-7 for hydrogen engines",
-    Provision.U_MOLAR_MASS: "R96 Annex 11, 8.3 bars equation A.5-11 for hydrogen engines",
-    Provision.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 bars equation A.5-18 for hydrogen engines, and sets 34.2282",
-    Provision.LAMBDA: "R96 Annex 11, 8.4.2 bars equation A.5-19 for hydrogen engines; lambda must be measured",
-    Provision.BALANCE: "R96 Annex 11, 8 takes hydrogen engines through the mass method only",
-} | dict.fromkeys(
-    (Provision.FLOW_TRACER, Provision.FLOW_CARBON), "R96 Annex 11, 8.4.1 asks for equation A.5-15 or A.5-17"
-)
-_BARRED_WITH_WATER = {
-    Provision.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 bars equation A.5-4 with water injection; measure wet",
-    Provision.WET_CO2: "R96 Annex 5, A.1.1.3 bars equation A.5-7 with water injection; measure wet",
-}
 
-
-def begin(test: TestFile) -> Plan:
-    cycle, engine = harmonised.cycle_name(test, CYCLES), test.engine
-    clauses = _CLAUSES | (_MOLAR if test.methods.calculation == "molar" else {})
-    clauses |= {Provision.COLD_START: f"{_VII}, eq. 7-62"} if cycle == "nrtc" else {}
-    barred = (_BARRED_WITH_WATER if engine.water_injection else {}) | (
-        _BARRED_FOR_HYDROGEN if fuel_name(test) == "hydrogen" else {}
-    )
-    plan = Plan(test, clauses, barred, test.test.duration_s)
-    clause = f"{_VI}, 7.8"
+def _begin(test: TestFile) -> Plan:
+    cycle, engine = test.test.cycle, test.engine
+    plan = Plan(test, clauses.prescribed(test), clauses.barred(test), test.test.duration_s)
+    clause = f"{ANNEX_VI}, 7.8"
     if engine.full_load and not engine.max_test_speed_rpm and limits.runs_transient(test):
         # Its steady cycle then takes MTS for the 100 % speed, just as if that had been declared.
         test = replace(test, engine=replace(engine, max_test_speed_rpm=non_road.max_test_speed(test)))
@@ -141,20 +74,19 @@ def begin(test: TestFile) -> Plan:
     return plan
 
 
-def complete(plan: Plan) -> None:
+def _complete(plan: Plan) -> None:
     test = plan.test
-    harmonised.set_limits(plan, limits.standard_limits(test), unrounded)
     if test.test.cycle != "free":
         atmospheric_factor(plan, 0.93, 1.07, binding=True)
         if plan.has("intake_temperature"):
-            check_range(plan, "intake_temperature", f"{_VI}, 6.1", "intake_temperature", 293, 303, "K")
+            check_range(plan, "intake_temperature", f"{ANNEX_VI}, 6.1", "intake_temperature", 293, 303, "K")
     Sampler(_add_gases(plan), lambda mode: 0.005).add_results()
     specific_emissions(plan)
     check_drift(plan)
     lambda_shift(plan, "R96 Appendix 4")
     adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
     if test.regeneration and (test.limits.category or "").upper().startswith("RLL"):
-        raise InputError(f"regeneration: category RLL is exempt from these factors ({_VI}, 6.6.2).")
+        raise InputError(f"regeneration: category RLL is exempt from these factors ({ANNEX_VI}, 6.6.2).")
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
     adjustments.deterioration(plan, _assigned(test))
@@ -183,14 +115,12 @@ def _assigned(test: TestFile) -> dict[str, float] | None:
 def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
     test, name = plan.test, fuel_name(plan.test)
     fuel, by_moles = composition(test, _FUELS[name]), test.methods.calculation == "molar"
-    if by_moles:
-        plan.clause(Provision.BALANCE)
     if test.methods.air_fuel_ratio:
         plan.clause(Provision.AIR_FUEL_RATIO)
     exhaust: RawExhaust | DiluteExhaust
     if test.test.sampling == "raw":
         exhaust = (molar.MolarRaw if by_moles else RawExhaust)(
-            plan, fuel, raw_u_values(plan, name, f"{_VII}, Table 7.1")
+            plan, fuel, raw_u_values(plan, name, f"{ANNEX_VII}, Table 7.1")
         )
     else:
         # Table 7.2 repeats the raw figures, though it is for the density of air. R49's table has that density.
@@ -206,3 +136,22 @@ def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
                 "The exhaust flow is measured; R96 Annex 11, 8.4.1 names only equations A.5-15 and A.5-17."
             )
     return exhaust
+
+
+REGULATIONS = (
+    Regulation(
+        name="r96",
+        rank=40,
+        cycles=("free", "nrtc", "lsi-nrtc", *non_road.DISCRETE, *(f"rmc-{n}" for n in non_road.RAMPED), "custom"),
+        cycles_with_own_schedule=("custom",),
+        accepts={
+            **dict.fromkeys(("particulates", "particle_number", "fuel_ratios", "regeneration", "deterioration")),
+            "cold_start": Provision.COLD_START,
+            "limits.category": None,
+            "methods.calculation": Provision.BALANCE,
+        },
+        begin=_begin,
+        limits=limits.standard_limits,
+        complete=_complete,
+    ),
+)

@@ -6,7 +6,8 @@ import numpy as np
 
 from dynostream.arrays import SECOND_NS
 from dynostream.messages import Frame
-from dynostream.signals.alignment import Signal, longest_hole_ns
+from dynostream.signals.alignment import Signal
+from dynostream.signals.recording import longest_hole_ns
 from dynostream.testfile import TestFile
 from dynostream.testfile.channels import CHANNELS, GASES
 from streams.processor.stretch import Strand

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from dynostream.arrays import SECOND_NS
 from dynostream.messages import Frame, Start
 from dynostream.signals import alignment
+from dynostream.signals.recording import longest_hole_ns
 from dynostream.testfile import TestFile
 from streams.processor.stretch import Stretch
 from streams.processor.warnings.flags import Flags
@@ -112,7 +113,7 @@ class SourceWatch:
             if behind_ns < _SILENCE_NS or source.silent:
                 continue
             unheard_ns = min(behind_ns, heard.sent_ns - source.others_when_heard.get(heard.name, 0))
-            if unheard_ns > _SILENCE_NS + max(alignment.longest_hole_ns(source.period_ns), source.frame_ns):
+            if unheard_ns > _SILENCE_NS + max(longest_hole_ns(source.period_ns), source.frame_ns):
                 source.silent, source.skewed_frames = True, 0
                 now_ns = max(now_ns, heard.newest_ns)
                 cause = f"{source.name} sends nothing, while {heard.name} goes on."

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
+from streams.kafka.logged import Logged
 from streams.worker.inbox import Inbox
-from streams.worker.partition import Logged
 
 
 def batch(*offsets, size=1):

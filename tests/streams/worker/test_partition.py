@@ -7,9 +7,9 @@ from pytest import approx
 
 from dynostream import InputError, evaluate
 from dynostream.messages import Entry, encode
+from streams.kafka.logged import Logged
 from streams.records import Record
 from streams.worker.journal import Journal
-from streams.worker.partition import Logged
 from tests.lab.cases import NOX_G_PER_S, SECOND, check, column, tables
 from tests.lab.logs import T0, Bench, frame, logged, start, stop
 

@@ -13,6 +13,7 @@ from pytest import approx
 from dynostream import Recording, evaluate, parse_test
 from dynostream.messages import Entry, Frame, Stop, encode
 from producers.replay import Replay
+from streams.kafka.logged import Logged
 from streams.kafka.samples_log import Span
 from streams.outputs import CellWarning, Windows
 from streams.processor import CellProcessor
@@ -20,7 +21,7 @@ from streams.records import Record
 from streams.records.verification import verify
 from streams.worker.finishing import carry_out
 from streams.worker.journal import Journal
-from streams.worker.ledger import Ledger, Logged
+from streams.worker.ledger import Ledger
 from streams.worker.partition import Hosting, Partition
 from streams.worker.resuming import gone_back
 from tests.lab.cases import NOX_G_PER_S, SECOND, STEADY, samples, tables
