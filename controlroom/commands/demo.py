@@ -7,8 +7,7 @@ import typer
 from typer import Option
 
 from controlroom.commands.arguments import Metrics, SettingsFile, Speed, TopicPrefix, settings_of
-from controlroom.commands.pipeline import start_service
-from controlroom.monitoring import monitored
+from controlroom.lifecycle import monitored, start_service
 
 
 def demo(

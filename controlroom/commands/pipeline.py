@@ -1,8 +1,6 @@
 """The commands that set up and run the services."""
 
-import signal
 from collections.abc import Iterable
-from threading import Event
 from typing import Annotated
 
 import typer
@@ -19,20 +17,11 @@ from controlroom.commands.arguments import (
     TopicPrefix,
     settings_of,
 )
-from controlroom.monitoring import monitored, start_log
+from controlroom.lifecycle import monitored, start_service
 from dynostream.errors import InputError
 from dynostream.service.settings import Settings
 
 Records = Annotated[str | None, Option(help="The folder of test records, shared by all workers.")]
-
-
-def start_service() -> Event:
-    """Sets up a service's log, and returns the event that SIGINT and SIGTERM set."""
-    start_log()
-    stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
 
 
 def process(

@@ -9,8 +9,7 @@ import typer
 from typer import Argument, Option
 
 from controlroom.commands.arguments import Kafka, Metrics, SettingsFile, TopicPrefix, settings_of
-from controlroom.commands.pipeline import start_service
-from controlroom.monitoring import monitored
+from controlroom.lifecycle import monitored, start_service
 from dynostream.errors import InputError, located
 
 CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
