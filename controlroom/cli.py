@@ -21,7 +21,8 @@ def application(asked: str = "") -> typer.Typer:
     """With the command that is `asked` for alone, if there is such a one, so that it starts sooner."""
     app = typer.Typer(
         help="Live exhaust-emission results for engine test cells.\n\n"
-        "A service setting comes from its flag, else from its DYNOSTREAM_* variable, else from the settings file.",
+        "A service setting comes from its flag, else from its DYNOSTREAM_* variable, else from the settings file.\n\n"
+        "\b\nExample:\n  dynostream evaluate examples/diesel-raw/test.toml",
         callback=_options,
         no_args_is_help=True,
         add_completion=False,

@@ -81,7 +81,7 @@ def run_demo(
         def tick() -> None:
             nonlocal heard, printed
             for output in poll():
-                lab.take(output)
+                lab.add_output(output)
                 heard = time.monotonic()
             if out.is_terminal:
                 live.update(fleet_table(lab), refresh=True)

@@ -25,7 +25,7 @@ def fleet_table(lab: Lab) -> Group:
             else:
                 progress = f"{run.seconds / run.duration_s:4.0%}" if run.duration_s else f"{run.seconds} s"
                 state, work_kwh = Text(f"running {progress}", "cyan"), run.latest.get("total_work_kwh")
-                emissions, causes = run.emissions, [warning.cause for warning in run.standing]
+                emissions, causes = run.emissions, [warning.cause for warning in run.active]
             specific = {name: found.value for name, found in emissions.items() if found.unit == "g/kWh"}
             figures = work_kwh, *(specific.get(name) for name in _SHOWN)
             rows.add_row(cell.name, run.event.test_id, state, *(figure(value, 4) for value in figures))

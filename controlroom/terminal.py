@@ -105,7 +105,7 @@ def print_result(result: Result) -> None:
         factors.add_row(name, figure(f.mean, 4), *spread, f.method, f.clause)
     checks = table("Check", ">Value", "Allowed", "Outcome", "Clause")
     for check in result.checks:
-        outcome = outcome_text(check.passed, f"not checked: lacks {check.lacks}")
+        outcome = outcome_text(check.passed, f"not checked: needs {check.lacks}")
         checks.add_row(check.name, figure(check.value, 4), check.allowed, outcome, check.clause)
     for part in (_modes(result), figures, factors, checks, _pollutants(result), limits):
         if part.row_count:
@@ -129,7 +129,7 @@ def print_result(result: Result) -> None:
     open_limits = [label(limit.name) for limit in result.limits if limit.passed is None]
     open_checks = sum(check.passed is None for check in result.checks)
     caveats = [f"; not measured: {', '.join(open_limits)}"] * bool(open_limits)
-    caveats += [f"; {open_checks} check(s) lack their data"] * bool(open_checks)
+    caveats += [f"; {open_checks} check(s) not checked"] * bool(open_checks)
     out.print(Text.assemble("Verdict: ", verdict_text(result.verdict), *caveats))
 
 

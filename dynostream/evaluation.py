@@ -116,6 +116,7 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
             yield within(f"coverage.{name}", rule, 100 * evaluation.coverage(step), lowest=least, unit="%")
     if recording.broken_off:
         yield Check("completed", "dynostream: a test ends with its own stop", None, "completed", False)
+        # Stored results have these words, and a record's report compares its result with the one computed now.
         yield f"The test was broken off: {recording.broken_off}"
     yield from plan.notes
     for name in plan.figures:

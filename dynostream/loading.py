@@ -24,7 +24,7 @@ def load_test(path: str | PathLike[str], data: str | PathLike[str] | None = None
     return _load(Path(path), data, ())
 
 
-def standing_alone(tables: Mapping[str, object], folder: Path, named_by: tuple[Path, ...] = ()) -> dict[str, object]:
+def self_contained(tables: Mapping[str, object], folder: Path, named_by: tuple[Path, ...] = ()) -> dict[str, object]:
     """Tables of a test file in `folder`, with what their files hold in place of those files' names."""
 
     def evaluate_file(other: Path) -> Result:
@@ -39,7 +39,7 @@ def standing_alone(tables: Mapping[str, object], folder: Path, named_by: tuple[P
 
 def _load(path: Path, data: str | PathLike[str] | None, named_by: tuple[Path, ...]) -> tuple[TestFile, Recording]:
     with located(path):
-        test = parse_test(standing_alone(read_toml(path), path.parent, (*named_by, path.resolve())))
+        test = parse_test(self_contained(read_toml(path), path.parent, (*named_by, path.resolve())))
         plan_test(test)
         files = _source_files(test, None if data is None else str(Path(data).absolute()))
     if not files:

@@ -199,7 +199,7 @@ class Stop(Event, frozen=True, tag="stop"):
 
     @property
     def may_go_on(self) -> bool:
-        """Whether the run was broken off without a known end, so that its producer may still have more of it."""
+        """Whether the run was aborted without a known end, so that its producer may still have more of it."""
         return bool(self.broken_off) and self.end_ns is None
 
 

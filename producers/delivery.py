@@ -198,7 +198,7 @@ class Delivery:
             raise Refused(
                 "REWOUND",
                 f"Kafka at {self._settings.brokers}: the offsets of topic {rewound} have gone back, as when it is "
-                "deleted and made again. What was sent to it before may be gone.",
+                "deleted and created again. What was sent to it before may be gone.",
             )
 
     def _has_the_same_partitions(self, topic: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dynostream.result import Check, InstrumentCheck, Result
 from streams.outputs import AnalyserDrift, Finished
 
-# Why a test is void, by words in the name of a check that failed. The first that fits is taken.
+# Why a test is invalid, by words in the name of a check that failed. The first that fits is taken.
 _CAUSE_WORDS = {
     "incomplete": ("completed",),
     "instrument": ("instrument",),
@@ -16,7 +16,7 @@ _CAUSE_WORDS = {
     "ambient": ("humidity", "atmospheric", "intake", "saturation", "ethanol", "sample_line"),
 }
 CAUSES = {
-    "incomplete": "Broken off or unreadable",
+    "incomplete": "Aborted or unreadable",
     "instrument": "Instrument check failed or overdue",
     "coverage": "Missing data",
     "drift": "Analyser drift",

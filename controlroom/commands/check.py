@@ -26,7 +26,12 @@ def check(
     topic_prefix: TopicPrefix = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Judge instrument checks, such as linearity or a leak."""
+    """Judge instrument checks, such as linearity or a leak.
+
+    \b
+    Example:
+      dynostream check examples/instrument-checks/checks.toml
+    """
     with located(file):
         instruments = schema.parse(schema.read_toml(file), Instruments)
         checks = judged(instruments)
@@ -58,7 +63,7 @@ def _print(checks: list[InstrumentCheck], today: date) -> None:
         due = f"{made.due}{' (overdue)' * (made.due < today)}" if made.due else "-"
         for number, value in enumerate(made.values):
             heading = ("",) * 4 if number else (made.instrument, made.kind, str(made.date), due)
-            outcome = outcome_text(value.passed, f"lacks {value.lacks}")
+            outcome = outcome_text(value.passed, f"needs {value.lacks}")
             rows.add_row(*heading, value.name, figure(value.value, 4), value.allowed, outcome, value.clause)
     out = console()
     out.print(rows)

@@ -27,7 +27,12 @@ def cycle(
     ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="Write here, not to standard output.")] = None,
 ) -> None:
-    """Write an engine's reference cycle as CSV."""
+    """Write an engine's reference cycle as CSV.
+
+    \b
+    Example:
+      dynostream cycle nrtc --full-load examples/hydrogen-nrtc/full-load.csv --idle 600 --output nrtc.csv
+    """
     tables: dict[str, object] = {}
     if engine:
         with located(engine):

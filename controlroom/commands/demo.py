@@ -29,6 +29,10 @@ def demo(
     """Run a simulated fleet, and serve the console.
 
     Without Kafka it all runs in this process.
+
+    \b
+    Example:
+      dynostream demo --cells 4 --exit
     """
     from controlroom.demo import run_demo
 

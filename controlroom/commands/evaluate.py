@@ -20,7 +20,13 @@ def evaluate(
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for each test; - prints them.")] = None,
     explain: Annotated[bool, Option("--explain", help="Add each step's formula, clause, inputs and value.")] = False,
 ) -> None:
-    """Evaluate a recorded test, or several into one summary."""
+    """Evaluate a recorded test, or several into one summary.
+
+    \b
+    Examples:
+      dynostream evaluate test.toml --report report.html
+      dynostream evaluate monday/test.toml tuesday/test.toml --csv summary.csv
+    """
     if len(tests) > 1 or csv:
         for flag, given in {"--data": data, "--report": report, "--explain": explain}.items():
             if given:

@@ -24,7 +24,13 @@ def init(
         str | None, Option("--id", metavar="ID", help=f"The cell's id. Each needs its own. [default: {_STARTER_ID}]")
     ] = None,
 ) -> None:
-    """Write a commented cell file or test file to start from."""
+    """Write a commented cell file or test file to start from.
+
+    \b
+    Examples:
+      dynostream init cell --id cell-07
+      dynostream init test whtc.toml
+    """
     from importlib.resources import files
 
     from dynostream import schema
@@ -54,7 +60,12 @@ def init(
 
 
 def inspect(file: Annotated[Path, Argument(help="CSV, xlsx, Parquet, MDF4 or TDMS.")]) -> None:
-    """Show what a data file holds, and draft its [channels]."""
+    """Show what a data file holds, and draft its [channels].
+
+    \b
+    Example:
+      dynostream inspect log.csv
+    """
     from controlroom.terminal import console, figure, table
     from dynostream.files.draft import draft_channels
     from dynostream.files.survey import survey

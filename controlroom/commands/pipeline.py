@@ -32,7 +32,12 @@ def process(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Run a worker: samples in; windows, results and records out."""
+    """Run a worker: samples in; windows, results and records out.
+
+    \b
+    Example:
+      dynostream process --records /srv/records --metrics 9101
+    """
     from producers.publisher import KafkaPublisher
     from streams.worker import run_worker
 
@@ -53,7 +58,12 @@ def sink(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Write windows, warnings, results and health to InfluxDB."""
+    """Write windows, warnings, results and health to InfluxDB.
+
+    \b
+    Example:
+      dynostream sink --influx-url http://127.0.0.1:8086 --influx-token-file influx-token
+    """
     from producers.publisher import KafkaPublisher
     from streams.sink import run_sink
 
@@ -75,7 +85,12 @@ def console(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Serve the web console: fleet, cells, finished tests and QA."""
+    """Serve the web console: fleet, cells, finished tests and QA.
+
+    \b
+    Example:
+      dynostream console --records /srv/records --port 8050
+    """
     from controlroom.web.from_kafka import run_console
 
     settings, stop = settings_of(context), start_service()
@@ -101,6 +116,10 @@ def provision(
     """Set up Kafka, InfluxDB and Grafana.
 
     Creates the topics, the bucket, the dashboards and the alerts. Safe to run twice.
+
+    \b
+    Example:
+      dynostream provision --partitions 24 --influx-token-file influx-token
     """
     from streams.kafka.topics import Topics
     from streams.sink.influx import Bucket

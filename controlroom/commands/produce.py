@@ -14,7 +14,11 @@ from dynostream.errors import InputError, located
 
 CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
 
-test = typer.Typer(help="Control a cell's tests, on its producer's machine.", no_args_is_help=True)
+test = typer.Typer(
+    help="Control a cell's tests, on its producer's computer.\n\n"
+    "\b\nExample:\n  dynostream test start cell.toml --id whtc-0412",
+    no_args_is_help=True,
+)
 
 
 def produce(
@@ -26,7 +30,13 @@ def produce(
     metrics: Metrics = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Read a cell's instruments, and spool the samples to Kafka."""
+    """Read a cell's instruments, and spool the samples to Kafka.
+
+    \b
+    Examples:
+      dynostream produce cell.toml --check
+      dynostream produce cell.toml --kafka kafka.lab.example:9092
+    """
     from producers.edge.cellfile import load_cell
     from producers.edge.producer import Producer
 
@@ -75,7 +85,12 @@ def start(
     file: Annotated[Path | None, Argument(metavar="TEST", help="A test file, to add to the cell's tables.")] = None,
     test_id: Annotated[str | None, Option("--id", help="The test's id, in place of test.id.")] = None,
 ) -> None:
-    """Start a test now."""
+    """Start a test now.
+
+    \b
+    Example:
+      dynostream test start cell.toml whtc.toml --id whtc-0412
+    """
     from producers.edge.cellfile import read_test_tables
 
     tables = read_test_tables(file) if file else {}
@@ -87,7 +102,12 @@ def start(
 
 @test.command()
 def mode(cell: CellPath, number: Annotated[int, Argument(min=1, help="The mode's number in its cycle.")]) -> None:
-    """Mark that a mode of the running test begins now."""
+    """Mark that a mode of the running test begins now.
+
+    \b
+    Example:
+      dynostream test mode cell.toml 3
+    """
     _ask(cell, "mode", text=str(number))
 
 
@@ -99,7 +119,13 @@ def enter(
     ],
     test_id: Annotated[str | None, Option("--id", help="An earlier test's id or run. [default: the latest]")] = None,
 ) -> None:
-    """Add what is known later: zero and span, bags, filter weights."""
+    """Add what is known later: zero and span, bags, filter weights.
+
+    \b
+    Examples:
+      dynostream test enter cell.toml drift.nox.zero_after=0.4 drift.nox.span_after=996
+      dynostream test enter cell.toml filters.toml --id whtc-0412
+    """
     from producers.edge.cellfile import read_test_tables
 
     if len(values) == 1 and "=" not in values[0]:
@@ -120,17 +146,32 @@ def enter(
 
 @test.command()
 def stop(cell: CellPath) -> None:
-    """End the running test now."""
+    """End the running test now.
+
+    \b
+    Example:
+      dynostream test stop cell.toml
+    """
     _ask(cell, "stop")
 
 
 @test.command()
 def abort(cell: CellPath, reason: Annotated[str | None, Option(help="Goes into the result.")] = None) -> None:
-    """Break off the running test. Its samples are kept, and its result is invalid."""
+    """Abort the running test. Its samples are kept, and its result is invalid.
+
+    \b
+    Example:
+      dynostream test abort cell.toml --reason "coolant leak"
+    """
     _ask(cell, "abort", text=reason)
 
 
 @test.command()
 def status(cell: CellPath) -> None:
-    """Show the running test, the spool, and any trouble."""
+    """Show the running test, the spool, and any trouble.
+
+    \b
+    Example:
+      dynostream test status cell.toml
+    """
     _ask(cell, "status")

@@ -27,7 +27,7 @@ def replay(
     speed: Speed = 1.0,
     start: Annotated[
         str | None,
-        Option(help="The time to give the test's start, as 2026-03-01T08:00:00Z. [default: so that it ends now]"),
+        Option(help="The test's start, as 2026-03-01T08:00:00Z. [default: so that it ends when the replay does]"),
     ] = None,
     cell: Annotated[str | None, Option(help="Publish it as this cell. [default: the test's own]")] = None,
     kafka: Kafka = None,
@@ -37,6 +37,10 @@ def replay(
     """Publish a recorded test to Kafka, as its cell would.
 
     It is refused while something else sends as that cell.
+
+    \b
+    Example:
+      dynostream replay test.toml --speed 0 --cell trial
     """
     from producers.publisher import KafkaPublisher
     from producers.replay import Replay, publish, start_to_end_now

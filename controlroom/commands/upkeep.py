@@ -41,7 +41,12 @@ def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -
 
 
 def verify(folders: Folders) -> None:
-    """Check records byte by byte, and recompute their results."""
+    """Check records byte by byte, and recompute their results.
+
+    \b
+    Example:
+      dynostream verify /srv/records/cell-07
+    """
     from streams.records import verification
 
     if not _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}"):
@@ -60,6 +65,10 @@ def refill(
     """Write records' windows and results to InfluxDB again.
 
     Their cells' instrument checks are written too. Safe to run twice.
+
+    \b
+    Example:
+      dynostream refill /srv/records --influx-token-file influx-token
     """
     from controlroom.refill import Refill
     from streams.sink.influx import Bucket, Tally
@@ -81,7 +90,12 @@ def refill(
 def dead_letters(
     context: typer.Context, kafka: Kafka = None, topic_prefix: TopicPrefix = None, settings_file: SettingsFile = None
 ) -> None:
-    """List the messages that could not be used, and why."""
+    """List the messages that could not be used, and why.
+
+    \b
+    Example:
+      dynostream dead-letters --kafka 127.0.0.1:9092
+    """
     from streams.kafka.dead_letters import dead_letters_in
 
     count = 0

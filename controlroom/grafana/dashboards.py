@@ -50,7 +50,7 @@ def _latest_revisions(measurement: str, *fields: str, where: str = "") -> str:
     return f'(SELECT {_lasts(*fields)} FROM "{measurement}" WHERE {condition} GROUP BY time(1s), {by} fill(none))'
 
 
-def _standing(where: str = "") -> str:
+def _latest_warnings(where: str = "") -> str:
     condition = f"time > now() - 7d AND {where}" if where else "time > now() - 7d"
     fields, by = '"standing", "cause", "action", "test_id"', '"cell", "kind", "subject", "lane"'
     return f'(SELECT last("standing") AS {fields} FROM "warning" WHERE {condition} GROUP BY {by})'
@@ -74,15 +74,16 @@ def _fleet() -> Any:
     def cells(field: str) -> str:
         return f'SELECT sum("{field}") FROM (SELECT {_lasts(field)} FROM "cell_age" WHERE {_RECENT} GROUP BY "cell")'
 
+    active = f'SELECT sum("standing") FROM {_latest_warnings()}'
     return _board(
         "fleet", "Fleet", "1h", [_live_pollutants()],
         number("Cells testing", cells("testing")),
         number("Cells silent", cells("silent"), steps=_NONE_IS_GOOD),
-        number("Warnings standing", f'SELECT sum("standing") FROM {_standing()}', steps=_NONE_IS_GOOD).no_value("0"),
-        number("Void tests", f'SELECT sum("void") FROM {_latest_revisions("outcome", "void")}', steps=_NONE_IS_GOOD),
+        number("Active warnings", active, steps=_NONE_IS_GOOD).no_value("0"),
+        number("Invalid tests", f'SELECT sum("void") FROM {_latest_revisions("outcome", "void")}', steps=_NONE_IS_GOOD),
         listing(
-            "Warnings that stand",
-            f'SELECT "cell", "kind", "cause", "action", "test_id" FROM {_standing()} WHERE "standing" = 1',
+            "Details of active warnings",
+            f'SELECT "cell", "kind", "cause", "action", "test_id" FROM {_latest_warnings()} WHERE "standing" = 1',
         ),
         bars(
             "$pollutant against its limit, provisional",
@@ -157,7 +158,7 @@ def _results() -> Any:
         number("Tests finished", f'SELECT count("void") FROM {_latest_revisions("outcome", "void", where=_CELL)}'),
         number("Passed", total("passed"), steps=((None, "green"),)),
         number("Failed", total("failed"), steps=_NONE_IS_GOOD),
-        number("Void", total("void"), steps=_NONE_IS_GOOD),
+        number("Invalid", total("void"), steps=_NONE_IS_GOOD),
         listing("Tests", f'SELECT "cell", {_quoted(columns)} FROM {tests}'),
         graph("$pollutant against its limit", {"$tag_cell": emissions("of_limit")}, "percentunit", _OF_LIMIT, True),
         listing("$pollutant in valid tests", emissions("test_id", "value", "unit", "limit")).span(12),
@@ -216,7 +217,7 @@ def _qa() -> Any:
             "percentunit",
         ).min(0).max(1),
         bars(
-            "Void tests by cause", f'SELECT {sums} FROM {_latest_revisions("outcome", *causes)}', "none",
+            "Invalid tests by cause", f'SELECT {sums} FROM {_latest_revisions("outcome", *causes)}', "none",
             _NONE_IS_GOOD, "$col",
         ).min(0),
         listing(

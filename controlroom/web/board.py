@@ -62,7 +62,7 @@ class Run:
         past = windows.first_second + len(windows.rows)
         if past <= self.seconds:
             return
-        self.ended = False  # A run that was broken off may go on.
+        self.ended = False  # A run that was aborted may go on.
         if self._rows is None or tuple(self.latest) != windows.fields:
             self._rows = np.full((_PLOTTED_S, len(windows.fields)), np.nan, np.float32)
         with np.errstate(over="ignore"):
@@ -85,7 +85,7 @@ class Run:
         return self.started.duration_s if self.started else None
 
     @property
-    def standing(self) -> list[CellWarning]:
+    def active(self) -> list[CellWarning]:
         """The gravest first."""
         ranks = {kind: rank for rank, kind in enumerate(KINDS)}
         found = (warning for warning in self.warnings.values() if warning.cleared_ns is None and not self.ended)
@@ -142,8 +142,8 @@ class Cell:
             quiet_s = run.started.quiet_s if run.started else USUAL_QUIET_S
             if quiet_s is not None and now_s - self.heard_s > quiet_s:
                 return "silent"
-            if standing := run.standing:
-                return {"cannot-pass": "failing", "void": "voiding"}.get(standing[0].kind, "warning")
+            if active := run.active:
+                return {"cannot-pass": "failing", "void": "running-invalid"}.get(active[0].kind, "warning")
             return "running"
         return self.last.verdict if self.last else "no-limits"
 
@@ -152,9 +152,9 @@ class Cell:
 STATES = {
     "silent": "Silent",
     "failing": "Cannot pass",
-    "voiding": "Going void",
+    "running-invalid": "Invalid, running",
     "warning": "Warning",
-    "invalid": "Void",
+    "invalid": "Invalid",
     "fail": "Fail",
     "running": "Running",
     "pass": "Pass",
@@ -166,7 +166,7 @@ class Board:
     def __init__(self) -> None:
         self.cells: dict[str, Cell] = {}
 
-    def take(self, output: Started | Windows | CellWarning | Recap | Finished, heard_s: float) -> None:
+    def add_output(self, output: Started | Windows | CellWarning | Recap | Finished, heard_s: float) -> None:
         cell = self.cells.setdefault(output.cell, Cell(output.cell))
         if isinstance(output, Finished):
             self.note(Summary.of(output))

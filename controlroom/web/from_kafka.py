@@ -20,5 +20,5 @@ def run_console(settings: Settings, host: str, port: int, stop: Event) -> None:
             print(f"The console is at {address}", flush=True)
             while not stop.is_set():
                 for heard_s, output in feed.poll(0.2):
-                    lab.take(output, heard_s)
+                    lab.add_output(output, heard_s)
                 lab.stale = feed.trouble()

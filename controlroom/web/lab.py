@@ -29,12 +29,12 @@ class Lab:
         self.reading_records = True
         self.stale: str | None = None
 
-    def take(self, output: Output, heard_s: float | None = None) -> None:
+    def add_output(self, output: Output, heard_s: float | None = None) -> None:
         with self.lock:
             if isinstance(output, InstrumentsJudged):
                 self._keep_checks(output.cell, output.checks, ge)
                 return
-            self.board.take(output, heard_s or time.time())
+            self.board.add_output(output, heard_s or time.time())
             if isinstance(output, Finished):
                 self._keep(output)
 
@@ -42,7 +42,7 @@ class Lab:
         """The newest first. Tests that end later come through the stream."""
         try:
             for judged in instrument_checks.reported(self.records):
-                self.take(judged)
+                self.add_output(judged)
         except (InputError, OSError) as error:
             self.unreadable.append(str(error))
         for folder in sorted(self.records.glob("[!.]*/[!.]*/"), key=lambda path: path.name, reverse=True):

@@ -91,12 +91,12 @@ def fleet_value(cells: Sequence[CellControl]) -> float | None:
 
 @dataclass(frozen=True)
 class Use:
-    """Shares of the period that a cell spent in valid and in void tests."""
+    """Shares of the period that a cell spent in valid and in invalid tests."""
 
     cell: str
     tests: int
     valid: float
-    void: float
+    invalid: float
 
 
 def utilisation(tests: Iterable[Summary], since_ns: int, until_ns: int) -> list[Use]:
@@ -108,7 +108,7 @@ def utilisation(tests: Iterable[Summary], since_ns: int, until_ns: int) -> list[
         if inside_ns > 0:
             figures[0] += 1
             figures[2 if test.verdict == "invalid" else 1] += inside_ns / (until_ns - since_ns)
-    return [Use(cell, int(count), valid, void) for cell, (count, valid, void) in sorted(spent.items())]
+    return [Use(cell, int(count), valid, invalid) for cell, (count, valid, invalid) in sorted(spent.items())]
 
 
 def falling_due(
@@ -119,6 +119,6 @@ def falling_due(
     return sorted(found, key=lambda each: (each[1].passed, each[2] or 0, each[0]))
 
 
-def void_by_cause(tests: Iterable[Summary]) -> list[tuple[str, int]]:
+def invalid_by_cause(tests: Iterable[Summary]) -> list[tuple[str, int]]:
     """A test with several causes counts under each."""
     return Counter(CAUSES[cause] for test in tests for cause in sorted(test.causes)).most_common()

@@ -11,7 +11,7 @@ from streams.processor.warnings.kinds import KINDS
 from streams.summary import CAUSES, Summary, cause_of
 
 STATIC = Path(__file__).with_name("static")
-VERDICTS = {"pass": "Pass", "fail": "Fail", "invalid": "Void", "no-limits": "No limits"}
+VERDICTS = {"pass": "Pass", "fail": "Fail", "invalid": "Invalid", "no-limits": "No limits"}
 
 
 def moment(time_ns: int) -> str:
@@ -34,7 +34,7 @@ def _finding(check: Check) -> str:
 
 
 def reasons(summary: Summary) -> list[str]:
-    """Why a test is void, or else why it failed."""
+    """Why a test is invalid, or else why it failed."""
     if summary.refusal:
         return [f"Not evaluated: {summary.refusal}"]
     if summary.failed:

@@ -99,7 +99,7 @@ def qa(lab: Lab, query: Mapping[str, str], now_s: float) -> str:
         control_charts=[_control_chart(control, centre) for control in cells],
         due=quality.falling_due(((key[0], check) for key, check in lab.checks.items()), today),
         drift_charts=_drift_charts(recent, pollutant),
-        use=quality.utilisation(everything, since_ns, until_ns), causes=quality.void_by_cause(recent),
+        use=quality.utilisation(everything, since_ns, until_ns), causes=quality.invalid_by_cause(recent),
     )  # fmt: skip
 
 

@@ -66,7 +66,7 @@ def _of_day_ns(moment: re.Match[str]) -> int:
     hours, minutes, seconds = int(moment["first"]), int(moment["second"]), int(moment["third"] or 0)
     if not moment["third"]:
         if moment["date"] or not moment["fraction"]:
-            raise InputError("lacks its hours or its seconds. Save the times as hh:mm:ss.")
+            raise InputError("has no hours or no seconds. Save the times as hh:mm:ss.")
         hours, minutes, seconds = 0, hours, minutes  # mm:ss.0, as Excel shows a time with a fraction
     elif minutes > 59 or (moment["date"] and hours > 24):
         raise InputError("is not a time of day.")

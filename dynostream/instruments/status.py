@@ -10,7 +10,7 @@ from dynostream.instruments.check_file import KINDS, Instruments, Made
 from dynostream.instruments.criteria import criteria
 from dynostream.result import Check, InstrumentCheck
 
-# Their bounds are recommended, not required: one that is missed is noted, and voids no test.
+# Their bounds are recommended, not required: one that is missed is noted, and makes no test invalid.
 _ADVISORY = ("fid_response", "cutter")
 
 
@@ -29,7 +29,7 @@ def judged(instruments: Instruments) -> list[InstrumentCheck]:
     for kind, number, made in instruments.each():
         with located(f"{kind}[{number}]"):
             if not 1970 <= made.date.year < 2200:
-                raise InputError(f"the date {made.date} cannot be meant.")
+                raise InputError(f"the date {made.date} is not plausible.")
             values = tuple(criteria(made))
         passed = all(value.passed is not False for value in values)
         found.append(InstrumentCheck(kind, made.instrument, made.date, _due(made), values, passed))

@@ -192,7 +192,7 @@ class RawExhaust(Exhaust):
         if asked == "co2" and not self.burns_carbon:
             raise InputError(
                 "methods.dry_to_wet: a hydrogen engine's water cannot be found from CO2 "
-                "(R96 Annex 11, 8.2 bars equation A.5-7). Use 'fuel-air'."
+                "(R96 Annex 11, 8.2 forbids equation A.5-7). Use 'fuel-air'."
             )
         if asked == "co2" or (not asked and self.burns_carbon and self.measured_dry("co2", "co")):
             provision = Provision.WET_CO2

@@ -93,7 +93,7 @@ class _CarbonBalance(RawExhaust):
     def mass_rate(self, name: str, wet_ppm: str) -> str:
         plan, provision = self.plan, Provision.MASS_RAW
         if name not in _U.by_pollutant:
-            raise InputError(f"channels.{name}: 2002/88/EC has no mass of it. Remove the channel.")
+            raise InputError(f"channels.{name}: 2002/88/EC gives no mass for this gas. Remove the channel.")
         require(plan, "the carbon balance", "fuel_flow", "co2", "co", "thc")
         atoms = self.per_carbon("hydrogen"), self.per_carbon("oxygen")
         fuel = plan.derive(
@@ -146,7 +146,7 @@ def _check_scope(test: TestFile) -> None:
         or methods.dry_to_wet == "fuel-air"
         or methods.chiller_vapour_pressure_kpa
     ):
-        raise InputError(f"methods: {_CALCULATION} has one way to each of flow, u and dry to wet. Remove the choice.")
+        raise InputError(f"methods: {_CALCULATION} prescribes the exhaust flow, u and dry to wet. Remove these keys.")
 
 
 def _complete(plan: Plan) -> None:

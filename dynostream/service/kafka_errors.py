@@ -22,7 +22,7 @@ def explained(settings: Settings, name: str, text: str, topic: str, right: str =
     if name in MISSING_TOPIC:
         return f"{place} has no topic {topic}. Run `dynostream provision`."
     if name == "_UNKNOWN_PARTITION":
-        return f"{place}: the partitions of topic {topic} have changed, as when it is deleted and made again."
+        return f"{place}: the partitions of topic {topic} have changed, as when it is deleted and created again."
     if name in TOO_LARGE:
         return (
             f"{place} refuses a message as too large for topic {topic}. "
@@ -46,12 +46,12 @@ def denial(settings: Settings, right: str, resource: str) -> str:
     else:
         user = "user ANONYMOUS (no kafka_user is set)"
     return (
-        f"Kafka at {settings.brokers}: {user} lacks the right {right} on {resource}. "
+        f"Kafka at {settings.brokers}: {user} does not have the right {right} on {resource}. "
         "Have it granted; docs/access.md lists the ACLs of each command."
     )
 
 
 def silence(settings: Settings, text: str, connection_trouble: str | None) -> str:
     """A request that timed out says nothing of why. The client's last complaint about a connection does."""
-    cause = connection_trouble or f"{text}. If it is up, it may demand TLS or SASL."
+    cause = connection_trouble or f"{text}. If it is up, it may require TLS or SASL."
     return f"Kafka at {settings.brokers} does not answer: {cause}"

@@ -57,7 +57,7 @@ class _Wanted:
     max_age_s: float
     latest: dict[int, tuple[float, float | Missing]] = field(default_factory=dict)
 
-    def take(self, frame: can.Message, now: float) -> None:
+    def add_frame(self, frame: can.Message, now: float) -> None:
         if frame.is_extended_id != self.message.is_extended_frame or (frame.arbitration_id ^ self.frame_id) & self.mask:
             return
         value: float | Missing
@@ -77,7 +77,7 @@ class _Wanted:
     def value(self, now: float) -> float | Missing:
         fresh = {sender: value for sender, (at, value) in self.latest.copy().items() if now - at <= self.max_age_s}
         if len(fresh) > 1:
-            return Missing(f"the units {sorted(fresh)} all send {self.message.name}. Give source_address.")
+            return Missing(f"the control units {sorted(fresh)} all send {self.message.name}. Give source_address.")
         return next(iter(fresh.values()), Missing(f"no {self.message.name} for {self.max_age_s:g} s"))
 
 
@@ -150,7 +150,7 @@ class CanDriver:
                 frame = bus.recv(0.1)
                 if frame is not None and not (frame.is_error_frame or frame.is_remote_frame):
                     for wanted in self._wanted.values():
-                        wanted.take(frame, time.monotonic())
+                        wanted.add_frame(frame, time.monotonic())
         except Exception as error:
             self._failure = error
 

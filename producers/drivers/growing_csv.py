@@ -85,7 +85,7 @@ class _Layout:
             value = float(read_numbers([cell], self.sign(numbers))[0])
         except InputError as error:
             return Missing(str(error).replace("test file", "cell file"))
-        return Missing(f"the cell holds {cell!r:.20}") if math.isnan(value) else value
+        return Missing(f"the file has {cell!r:.20}") if math.isnan(value) else value
 
 
 class FileClock:

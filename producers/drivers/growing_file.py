@@ -77,7 +77,7 @@ def _past_last_line(raw: bytes, encoding: str | None) -> int:
 
 
 class Follower:
-    """The files that match a pattern. What they held at the first look is passed over."""
+    """The files that match a pattern. What they held at the first look is ignored."""
 
     def __init__(self, pattern: Path) -> None:
         self._pattern = pattern

@@ -132,5 +132,5 @@ class ModbusDriver:
             raw = raw >> channel.bit & 1
         slack = 1e-7 if channel.type == "float32" else 0
         if not math.isfinite(raw) or any(math.isclose(raw, code, rel_tol=slack) for code in channel.no_value):
-            return Missing(f"the device sends {raw:g}, which stands for no value")
+            return Missing(f"the device sends {raw:g}, which means no value")
         return float(raw * channel.scale + channel.offset)

@@ -10,7 +10,7 @@ from msgspec import Meta
 from dynostream import schema
 from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError, located, suggestion
-from dynostream.loading import standing_alone
+from dynostream.loading import self_contained
 from dynostream.regulations import plan_test
 from dynostream.schema import Id, Table
 from dynostream.testfile import TestFile, parse_test
@@ -136,7 +136,7 @@ def _head(path: Path, tables: Tables) -> tuple[Head, Path]:
 
 def read_test_tables(path: Path) -> dict[str, object]:
     with located(path):
-        return standing_alone(schema.read_toml(path), path.parent)
+        return self_contained(schema.read_toml(path), path.parent)
 
 
 def spool_of(path: Path) -> tuple[str, Path]:
@@ -182,7 +182,7 @@ def load_cell(path: Path) -> Cell:
             units = {channel: str(channels[channel].get("unit")) for channel in wired if channel in channels}
             setup = Setup(name, options, wired, units, path.parent)
             made[name] = Device(device.driver, round(SECOND_NS / device.rate_hz), setup)
-        rest = standing_alone(_without(tables, ("cell", "devices", TRIGGER)), path.parent) | {"channels": channels}
+        rest = self_contained(_without(tables, ("cell", "devices", TRIGGER)), path.parent) | {"channels": channels}
         cell = Cell(head.id, path.parent, spool, round(head.spool_mb * 1e6), made, trigger, rest)
         if not cell.periods_ns:
             raise InputError("no channel is read from a device. Add [devices.NAME], and device = NAME to a channel.")

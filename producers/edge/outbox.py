@@ -78,7 +78,7 @@ class Outbox:
                 "The spool is %.0f %% full, with room for about %.0f more minutes.%s Check Kafka, or raise spool_mb.",
                 100 * self.share,
                 max(0, self._limit_bytes - self._used_bytes) / bytes_per_s / 60,
-                " The rest is kept for tests." if level >= _SHARE_BETWEEN_TESTS else "",
+                " Only samples of tests are stored from now on." if level >= _SHARE_BETWEEN_TESTS else "",
             )
         if level > self._warned or self.share < self._warned - 0.1:
             self._warned = level

@@ -81,7 +81,7 @@ class Poller(Thread):
         said_at, said = self._said.get(subject, (-math.inf, None))
         if problem != said and time.monotonic() > said_at + _QUIET_S:
             self._said[subject] = time.monotonic(), problem
-            log.log(logging.WARNING if problem else logging.INFO, "%s: %s", subject, problem or "in order again")
+            log.log(logging.WARNING if problem else logging.INFO, "%s: %s", subject, problem or "working again")
 
 
 def _checked(value: float | Missing | None) -> float | Missing:

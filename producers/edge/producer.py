@@ -36,7 +36,7 @@ class TriggerWatch:
         self._cell, self._trigger, self._session = cell, cell.trigger, session
         self._high: bool | None = None
 
-    def take(self, steady_ns: int, value: float) -> None:
+    def add_reading(self, steady_ns: int, value: float) -> None:
         was, self._high = self._high, value > self._trigger.above
         running = self._session.running
         if self._high and was is False:
@@ -97,7 +97,7 @@ class Producer:
             numbers = {name: value for name, value in values.items() if not isinstance(value, Missing)}
             session.add(device, steady_ns, numbers)
             if trigger and TRIGGER in numbers:
-                trigger.take(steady_ns, numbers[TRIGGER])
+                trigger.add_reading(steady_ns, numbers[TRIGGER])
 
     def _take_requests(self, session: Session, spool: Spool) -> None:
         requests = {}

@@ -297,11 +297,11 @@ class Session:
                 self._stop_watching(mark.cell_ns - run.tail_ns)
                 continue
             if run.end_ns is None:
-                log.error("%s is broken off: %s", run.start.run, reason)
+                log.error("%s is aborted: %s", run.start.run, reason)
                 self._end(run, max(mark.cell_ns, run.start.start_ns + 1), reason)
             self._close()
         if self.running:
-            log.info("Going on: %s", self.describe())
+            log.info("Continuing: %s", self.describe())
 
 
 def _producer_name() -> str:

@@ -159,7 +159,7 @@ class Reader:
         if not has_expired:
             log.warning(
                 "%s, partition %d, no longer holds what was read up to offset %d: a broker has lost the end of its "
-                "log, or the topic was made again. Reading the partition again from its beginning.",
+                "log, or the topic was created again. Reading the partition again from its beginning.",
                 self._topic, number, known.offset,
             )  # fmt: skip
         self._read[number] = Bookmark(self._topic_id, OFFSET_BEGINNING)
@@ -188,7 +188,7 @@ class Reader:
         for number, known in bookmarks.items():
             if known.topic_id != self._topic_id:
                 self._read[number] = Bookmark(self._topic_id, OFFSET_BEGINNING)
-                log.warning("%s, partition %d, was made again. Reading it from its beginning.", self._topic, number)
+                log.warning("%s, partition %d, was created again. Reading it from its beginning.", self._topic, number)
         self._consumer.assign([TopicPartition(self._topic, n, known.resume_offset) for n, known in self._read.items()])
         self.assignments += 1
 
@@ -240,7 +240,7 @@ class Reader:
             else:
                 topic_id, self._numbers = self._topics.described(self._topic, PATIENCE_S)
                 if topic_id != self._topic_id:
-                    log.warning("%s was deleted and made again. Reading it from its beginning.", self._topic)
+                    log.warning("%s was deleted and created again. Reading it from its beginning.", self._topic)
                     self._topic_id, self._must_reopen = topic_id, True
                     self._read, self._done = {}, {}
         except (KafkaException, ServiceError):

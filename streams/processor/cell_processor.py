@@ -137,12 +137,12 @@ class CellProcessor:
         current = self._open
         if isinstance(message, Frame):
             if current is None:
-                raise InputError(f"no test is open on {message.cell}, so its frame belongs to none.")
+                raise InputError(f"no test is running on {message.cell}, so its frame belongs to none.")
             self._frame(current, offset, message, encoded)
         elif isinstance(message, Start):
             self._start(offset, message, encoded)
         elif current is None or message.run != current.start.run:
-            raise InputError(f"{message.run} is not open on {message.cell}.")
+            raise InputError(f"{message.run} is not running on {message.cell}.")
         elif isinstance(message, Stop):
             self._finish(current, offset, message)
         elif message.id not in current.entries:
@@ -190,7 +190,7 @@ class CellProcessor:
 
     def _start(self, offset: int, start: Start, encoded: bytes) -> None:
         if self._open:
-            raise InputError(f"{self._open.start.run} is still open.")
+            raise InputError(f"{self._open.start.run} is still running.")
         plan, live_plan = planned(start)
         windows = LiveWindows(start, live_plan)
         started = Started(

@@ -5,7 +5,7 @@
     CELL/RUN/result.json            revision 1
     CELL/RUN/SHA256SUMS
     CELL/RUN/revision-N/            entry.json, result.json and SHA256SUMS of a later entry; or, where a run went on
-                                    after it was broken off, all four of the above again
+                                    after it was aborted, all four of the above again
 
 Nothing in a record is ever changed. Format 2 adds the start's producer, remarks, and revisions with samples.
 A record that has none of them is written in format 1.

@@ -66,7 +66,7 @@ class _Sink:
                         self._write(waiting)
                         waiting, waiting_runs = [], {output.cell: run}
                 waiting.append((message, self._patiently(partial(self._lanes.lines, output))))
-                self._ages.take(output, message.partition() or 0, message.timestamp()[1] / 1000)
+                self._ages.add_output(output, message.partition() or 0, message.timestamp()[1] / 1000)
             except ValueError as error:
                 self._dead_letter(message, str(error))
         self._write(waiting)

@@ -54,7 +54,7 @@ class CellAges:
         except ServiceError as error:
             log.warning("Cells that fell silent before this sink took over have no age: %s", error)
 
-    def take(self, output: Output, partition: int, heard_s: float) -> None:
+    def add_output(self, output: Output, partition: int, heard_s: float) -> None:
         if isinstance(output, InstrumentsJudged):
             return
         cell = self._cells.setdefault(output.cell, _Heard(partition))

@@ -51,7 +51,7 @@ class Cell:
         self._frames: list[Frame] = []
         self._sent: list[Kept] = []
 
-    def take_frame(self, position: int, frame: Frame, encoded: bytes, stamp_ms: int) -> None:
+    def add_frame(self, position: int, frame: Frame, encoded: bytes, stamp_ms: int) -> None:
         if self._usual.get(frame.source) == (frame.run_tag, frame.boot):
             self._frames.append(frame)
             self._sent.append((position, encoded))
@@ -63,7 +63,7 @@ class Cell:
         if is_new or run is not self._alone:
             self._usual = {}
         self._hear(run, position, stamp_ms, frame.last_ns)
-        run.take_frames([frame], [(position, encoded)])
+        run.add_frames([frame], [(position, encoded)])
         is_latest = run.state.kept > kept and run.is_open and self._note_boot(run, frame, is_new, position + 1)
         self._tidy()
         is_alone = run.state.shown and self.state.rival is None and self._runs_open() == [run]
@@ -75,7 +75,7 @@ class Cell:
     def flush(self) -> None:
         if self._frames and self._alone:
             frames, sent, self._frames, self._sent = self._frames, self._sent, [], []
-            self._alone.take_frames(frames, sent)
+            self._alone.add_frames(frames, sent)
             self._tidy()
 
     def knows(self, start: Start) -> bool:
@@ -83,7 +83,7 @@ class Cell:
         self._settle()
         if run := self._named(start.run):
             if (run.state.digest, run.state.tag) != (digest_of(start), start.run_tag):
-                raise InputError(f"{start.run} is open already, with another test file or producer.")
+                raise InputError(f"{start.run} is running already, with another test file or producer.")
             return True
         return False
 
@@ -94,10 +94,10 @@ class Cell:
             if earlier.state.producer == state.producer:
                 # Without a name, the start may be another producer's. Its frames will show if this one goes on.
                 earlier.state.comes_back = earlier.state.shown and not state.producer
-                earlier.break_off(position, f"test {start.test_id} was started on this cell before it had stopped.")
+                earlier.abort(position, f"test {start.test_id} was started on this cell before it had stopped.")
         if len(others := self._runs_open()) >= _MOST_OPEN:
             oldest = next(other for other in others if not other.state.shown)
-            oldest.break_off(position, f"more than {_MOST_OPEN} producers had runs open on this cell.")
+            oldest.abort(position, f"more than {_MOST_OPEN} producers had tests running on this cell.")
         holder, silent_ms = self._holder(), stamp_ms - self.state.heard_ms
         if holder and _gives_way(holder.state, state):
             holder.hide(position)
@@ -115,7 +115,7 @@ class Cell:
         self._tidy()
         return run
 
-    def take_event(self, position: int, event: Entry | Stop, encoded: bytes, stamp_ms: int) -> bool:
+    def add_event(self, position: int, event: Entry | Stop, encoded: bytes, stamp_ms: int) -> bool:
         """False for an event that only the run's record can answer."""
         self._settle()
         run, is_own = self._named(event.run), not (isinstance(event, Stop) and event.may_go_on)
@@ -130,7 +130,7 @@ class Cell:
             self._hear(run, position, stamp_ms, None)
         if isinstance(event, Stop) and is_own and self._is_replacement(run):
             self._hand_over(run, position)
-        run.take_event(position, event, encoded)
+        run.add_event(position, event, encoded)
         self._tidy()
         return True
 
@@ -186,7 +186,7 @@ class Cell:
                 self._wake(tagged[-1], position)
                 return tagged[-1]
             whose = "of its producer " if self._runs_open() else ""
-            raise NoRun(f"no test {whose}is open on {self._name}, so its frame belongs to none.")
+            raise NoRun(f"no test {whose}is running on {self._name}, so its frame belongs to none.")
         if found := boots.intruder(run.state, frame):
             self._drive_out(run, *found, position)
             run.warn("clash", "producer", self._clash_with(""), frame.last_ns)
@@ -214,7 +214,7 @@ class Cell:
         if boots.has_boot(wrong.state, boot) and (found := wrong.sift_out(boot, position)):
             if right.state.dormant:
                 self._wake(right, position)
-            right.take_frames([frame for _, frame in found], [kept for kept, _ in found])
+            right.add_frames([frame for _, frame in found], [kept for kept, _ in found])
             for _, frame in found:
                 boots.note(right.state, frame)
 
@@ -241,7 +241,7 @@ class Cell:
     # Who has the cell
 
     def _wake(self, run: LiveRun, position: int) -> None:
-        log.info("%s on %s goes on after it was broken off.", run.state.event.run, self._name)
+        log.info("%s on %s resumes after it was aborted.", run.state.event.run, self._name)
         run.state.dormant, holder = False, self._holder()
         if holder and run.state.comes_back:
             holder.hide(position)
@@ -295,4 +295,4 @@ class Cell:
         taker = _name(run.state.producer)
         log.warning("%s has fallen silent, and %s takes %s over.", holder.state.event.run, taker, self._name)
         holder.state.comes_back = run.state.clashed
-        holder.break_off(position, f"its producer fell silent, and {taker} took the cell over.")
+        holder.abort(position, f"its producer fell silent, and {taker} took the cell over.")

@@ -1,6 +1,6 @@
 """A cell's state in the middle of a test, which spares its next worker most of the journal.
 
-It is a cache and no format: one that is damaged, or was made by other code, is passed over.
+It is a cache and no format: one that is damaged, or was made by other code, is ignored.
 """
 
 import hashlib

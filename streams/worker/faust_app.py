@@ -159,14 +159,14 @@ class _Worker:
                     await self._inbox.until_filled()
         async with self._riding_out():
             if mine := await self._own_partitions():
-                if (taken := self._inbox.take()) and taken[0].partition in mine:
-                    await asyncio.to_thread(share.take, taken[0].partition, taken[1])
+                if (taken := self._inbox.next_batch()) and taken[0].partition in mine:
+                    await asyncio.to_thread(share.add_batch, taken[0].partition, taken[1])
                 await self._follow_the_ends()
                 if share.behind and (caught_up := await asyncio.to_thread(share.catch_up)):
                     await self._fetch_from(*caught_up)
             else:
                 if self._inbox.is_full:  # Faust cannot finish a rebalance while its agent waits for room.
-                    self._inbox.take()
+                    self._inbox.next_batch()
                 await asyncio.sleep(_TICK_S / 10)
         if any(partition.jobs.waiting for partition in share.partitions.values()):
             async with self._riding_out():
@@ -334,5 +334,5 @@ def work_until(settings: Settings, publisher: Publisher, stop: Event) -> None:
                 if reason:
                     is_own = isinstance(reason, LogChanged | FolderReplaced)
                     lag.cause = str(reason) if is_own else f"Kafka at {settings.brokers}: {reason!r}"
-                    log.warning("%s. Joining the workers anew.", lag.cause)
+                    log.warning("%s. Joining the workers again.", lag.cause)
                     stop.wait(0 if is_own else 2)

@@ -83,7 +83,9 @@ class _Lane:
         if answer is None:
             status = self._end_process()
             killed = (
-                f"it took over {self._longest_s:g} s" if too_long else "its process was killed, as for want of memory"
+                f"it took over {self._longest_s:g} s"
+                if too_long
+                else "its process was killed, perhaps for lack of memory"
             )
             return Outcome(failure=killed if status < 0 else f"its process ended with status {status}")
         if not self._keeps_process:

@@ -64,7 +64,7 @@ def _answer(job: Job, records: Path) -> tuple[Output, Path]:
     assert isinstance(message, Entry)
     record = Record.of(records, message)
     if not record.exists():
-        raise _Refused(f"{message.run} is neither open on {message.cell} nor recorded.")
+        raise _Refused(f"{message.run} is neither running on {message.cell} nor recorded.")
     record.check()
     with _refusing():
         revision = record.revise(message)

@@ -31,7 +31,7 @@ class Inbox(Generic[Place]):
             self._waiting.append((place, batch))
         self._changed(_size(batch))
 
-    def take(self) -> tuple[Place, list[Logged]] | None:
+    def next_batch(self) -> tuple[Place, list[Logged]] | None:
         """The batch that has waited longest."""
         if not self._waiting:
             return None

@@ -34,7 +34,7 @@ class Boot(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Run(msgspec.Struct, omit_defaults=True):
-    """A run that is open, or *dormant*: broken off, with its journal kept in case its producer goes on."""
+    """A run that is open, or *dormant*: aborted, with its journal kept in case its producer goes on."""
 
     event: Event
     producer: str

@@ -98,7 +98,7 @@ class Partition:
         return self.ledger.next_offset
 
     def process(self, batch: Iterable[Logged]) -> None:
-        """Messages that were processed already are passed over."""
+        """Messages that were processed already are ignored."""
         ledger = self.ledger
         fresh = [logged for logged in batch if logged.offset >= ledger.next_offset]
         if not fresh:
@@ -212,7 +212,7 @@ class Partition:
                 if name not in heard:
                     heard[name] = self._cell(name)
                 if isinstance(message, Frame):
-                    heard[name].take_frame(position, message, encoded, stamp_ms)
+                    heard[name].add_frame(position, message, encoded, stamp_ms)
                 else:
                     self._take_event(heard[name], position, message, logged)
             except InputError as error:
@@ -262,14 +262,14 @@ class Partition:
                 self._start(cell, position, event, logged)
         elif isinstance(event, Checked):
             self.jobs.waiting.append(Job(position, event.cell, None, self.ledger.log, message=logged.value))
-        elif cell.take_event(position, event, logged.value, logged.stamp_ms):
+        elif cell.add_event(position, event, logged.value, logged.stamp_ms):
             return
         elif isinstance(event, Entry):
             self.jobs.waiting.append(Job(position, event.cell, event.run, self.ledger.log, message=logged.value))
         elif not self._ending(event):
             with suppress(OSError):
                 if not Record.of(self._records, event).exists():
-                    raise NoRun(f"{event.run} is neither open on {event.cell} nor recorded.")
+                    raise NoRun(f"{event.run} is neither running on {event.cell} nor recorded.")
 
     def _start(self, cell: Cell, position: int, start: Start, logged: Logged) -> None:
         state = new_run(start, self.ledger.log, self._shelf(start.cell), position)

@@ -32,7 +32,7 @@ def resumed(
             ledger.cut_at(kept)
             return ledger
     elif earlier := list(files.of_other_logs(log_id)):
-        log.warning("The samples topic has been made again. The open tests of %s go on in the new one.", place)
+        log.warning("The samples topic has been created again. The running tests of %s continue in the new one.", place)
         ledger = _carried_over(earlier, log_id, number, partitions)
     elif log_id in files.inherited and committed and not is_a_folder_note(commit.note):
         return Ledger(log=log_id, next_offset=committed, unknown_before=committed)
@@ -40,7 +40,7 @@ def resumed(
         ledger = Ledger(log=log_id, next_offset=span.oldest, unknown_before=span.oldest)
     if committed > max(ledger.next_offset, ledger.lost_until):
         log.warning(
-            "The records folder lacks offsets %d to %d of %s, which were processed. Rebuilding them from Kafka.",
+            "The records folder is missing offsets %d to %d of %s, which were processed. Rebuilding them from Kafka.",
             ledger.next_offset, committed - 1, place,
         )  # fmt: skip
         ledger.repeats_before = max(ledger.repeats_before, ledger.position_of(committed))

@@ -89,7 +89,7 @@ class LiveRun:
         processor = self._processor = CellProcessor()
         self._guarded(lambda: processor.take(self.state.position, start, encoded), [(self.state.position, encoded)])
 
-    def take_frames(self, frames: list[Frame], sent: list[Kept]) -> None:
+    def add_frames(self, frames: list[Frame], sent: list[Kept]) -> None:
         def step() -> None:
             encoded = dict(sent) if (refused := list(processor.take_frames(frames, sent))) else {}
             for position, error in refused:
@@ -101,16 +101,16 @@ class LiveRun:
         processor.late_frames = 0
         self.deliver(sent)
 
-    def take_event(self, position: int, event: Entry | Stop, encoded: bytes) -> None:
+    def add_event(self, position: int, event: Entry | Stop, encoded: bytes) -> None:
         processor, sent = self._restored(position), [(position, encoded)] if isinstance(event, Entry) else []
         self._guarded(lambda: processor.take(position, event, encoded), sent)
         self.deliver(sent)
         if isinstance(event, Stop) and self.state.blind:
             self._end(position, event)
 
-    def break_off(self, position: int, reason: str) -> None:
+    def abort(self, position: int, reason: str) -> None:
         event = self.state.event
-        self.take_event(position, Stop(event.cell, event.test_id, event.start_ns, None, reason), b"")
+        self.add_event(position, Stop(event.cell, event.test_id, event.start_ns, None, reason), b"")
 
     def deliver(self, sent: list[Kept]) -> None:
         """Carries out what the processor has made of the messages `sent`."""
@@ -277,6 +277,6 @@ class LiveRun:
         try:
             found = checkpoint.unpacked(self._outlet.journal.checkpoint(state.shelf, state.position), start)
         except Exception as error:
-            log.warning("The checkpoint of %s on %s is passed over: %r", *self._names, error)
+            log.warning("The checkpoint of %s on %s is ignored: %r", *self._names, error)
             return None
         return found if found and state.sifted_at < found[0] <= position else None

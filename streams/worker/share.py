@@ -74,7 +74,7 @@ class Share:
         offsets = {number: self.partitions[number].next_offset for number in numbers}
         return {number: offset for number, offset in offsets.items() if offset != commits[number].offset}
 
-    def take(self, number: int, batch: list[Logged]) -> None:
+    def add_batch(self, number: int, batch: list[Logged]) -> None:
         """One that does not join on is dropped, and read again with all that came before it."""
         partition = self.partitions[number]
         if fresh := next((logged for logged in batch if logged.offset >= partition.next_offset), None):
@@ -130,13 +130,13 @@ class Share:
     def stop_abandoned_runs(self, numbers: Iterable[int]) -> None:
         with suppress(OSError):
             for stop in (stop for number in numbers for stop in self.partitions[number].abandoned()):
-                log.warning("Breaking off %s on %s: %s", stop.run, stop.cell, stop.broken_off)
+                log.warning("Aborting %s on %s: %s", stop.run, stop.cell, stop.broken_off)
                 self._publisher.send(self._settings.samples_topic, stop.cell, encode(stop))
 
     def _check_topic(self) -> None:
         self._topics.check()
         if self._topics.samples_id() != self._log_id:
-            raise LogChanged(f"The topic {self._settings.samples_topic} has been deleted and made again")
+            raise LogChanged(f"The topic {self._settings.samples_topic} has been deleted and created again")
 
     def _host(self, number: int, ledger: Ledger, going_back: bool = False) -> None:
         save = partial(self._files.save, number=number)

@@ -213,7 +213,7 @@ def test_senders_without_write_say_so_and_lose_nothing_and_the_listed_rights_are
     once = [spawn("cell", "replay", "test.toml", "--speed", 0), spawn("cell", "check", CHECKS, "--publish")]
     stack.until(lambda: "Producing" in producer.log.read_text())
     ask(stack.folder / "edge.spool", Request("edge", "start", {"test": {"id": "denied"}}))
-    words = f"user cell lacks the right Write on topic {settings.samples_topic}"
+    words = f"user cell does not have the right Write on topic {settings.samples_topic}"
     stack.until(lambda: producer.poll() is not None or words in producer.log.read_text())
     assert producer.poll() is None, producer.log.read_text()
     assert words in status() and words in health(ports["cell"], 503)
@@ -226,9 +226,9 @@ def test_senders_without_write_say_so_and_lose_nothing_and_the_listed_rights_are
 
     grant(stack, "cell", RIGHTS["cell"])
     stack.until(
-        lambda: f"user worker lacks the right Write on topic {settings.results_topic}" in worker.log.read_text()
+        lambda: f"user worker does not have the right Write on topic {settings.results_topic}" in worker.log.read_text()
     )
-    assert "lacks the right Write" in health(ports["worker"], 503)
+    assert "does not have the right Write" in health(ports["worker"], 503)
     grant(stack, "worker", RIGHTS["worker"])
     others = [spawn("sink", "sink"), spawn("reader", "console", "--port", 0)]
     assert "0 dead letter" in succeed(spawn("reader", "dead-letters"))
@@ -261,7 +261,9 @@ def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_onl
             lambda: list(topics.provision()),
             lambda: KafkaPublisher(settings, samples, stop=Event()),
         ):
-            with pytest.raises(ServiceError, match=f"user reader lacks the right Describe .*on topic {samples}"):
+            with pytest.raises(
+                ServiceError, match=f"user reader does not have the right Describe .*on topic {samples}"
+            ):
                 question()
 
         def provision_says(words):
@@ -276,14 +278,16 @@ def test_a_denial_names_the_user_the_right_and_the_place_and_provision_needs_onl
         names = (".samples", ".results", ".dead-letters")
         grant(stack, "reader", dict.fromkeys(names, "DESCRIBE"))
         configure(stack, samples, {"message.timestamp.type": "CreateTime"})
-        said = provision_says(f"lacks the right DescribeConfigs on topic {settings.dead_letters_topic}")
+        said = provision_says(f"does not have the right DescribeConfigs on topic {settings.dead_letters_topic}")
         assert said.count("exists, with") == 3
-        with pytest.raises(ServiceError, match=f"user reader lacks the right Describe on group {group}"):
+        with pytest.raises(ServiceError, match=f"user reader does not have the right Describe on group {group}"):
             topics.progress(group, samples, [0])
         grant(stack, "reader", dict.fromkeys(names, "DESCRIBE_CONFIGS"))
-        assert provision_says(f"lacks the right AlterConfigs on topic {samples}").count("exists, with") == 3
+        assert provision_says(f"does not have the right AlterConfigs on topic {samples}").count("exists, with") == 3
         stack.admin.delete_topics([samples])[samples].result()
-        provision_says(f"Failed: Kafka at {settings.kafka}: user reader lacks the right Create on topic {samples}")
+        provision_says(
+            f"Failed: Kafka at {settings.kafka}: user reader does not have the right Create on topic {samples}"
+        )
         grant(stack, "reader", {".samples": "CREATE"})
         provision_says(f"Topic {samples} created")
 

@@ -149,7 +149,7 @@ def test_an_open_test_and_the_next_one_outlive_their_topic(stack):
     kafka.make_samples_topic_again(stack, partitions=7)
     stack.publish([*first[12:], *run_of("t2", 20, 30)])
     assert (seconds_in(stack, "t1"), seconds_in(stack, "t2")) == approx((20, 30))
-    assert "made again" in worker.log.read_text() and stack.dead_letters() == []
+    assert "created again" in worker.log.read_text() and stack.dead_letters() == []
 
 
 def test_a_committed_offset_past_the_end_skips_nothing(stack):
@@ -287,7 +287,7 @@ def test_a_crash_of_faust_during_a_commit_makes_the_worker_join_anew(stack):
     worker = stack.spawn("process", PYTHONPATH=str(ROOT / "tests/faults/crashing_faust"))
     messages = run_of("t1", 0, 6)
     stack.publish(messages[:4])
-    stack.until(lambda: "Joining the workers anew" in worker.log.read_text() or worker.poll() is not None)
+    stack.until(lambda: "Joining the workers again" in worker.log.read_text() or worker.poll() is not None)
     assert worker.poll() is None
     worked(stack, messages[4:])
     assert seconds_in(stack, "t1") == approx(6)

@@ -126,7 +126,7 @@ def test_a_command_does_not_claim_success_when_its_topic_was_made_again(stack):
     publisher.flush()
     delete(stack, topic)
     create(stack, topic, 4)
-    with pytest.raises(ServiceError, match="deleted and made again"):
+    with pytest.raises(ServiceError, match="deleted and created again"):
         publisher.send(topic, KEY, b"stop")
         publisher.flush()
 

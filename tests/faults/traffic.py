@@ -20,7 +20,7 @@ from tests.lab.logs import T0
 CELLS = [f"cell-{number:02}" for number in range(1, 21)]
 # A late frame rightly holds its cell's windows back, so only the other cells tell how long a takeover took.
 PUNCTUAL = CELLS[5:]
-# Cells whose producers send format 1; whose id a second producer has too; whose tests are broken off and go on.
+# Cells whose producers send format 1; whose id a second producer has too; whose tests are aborted and go on.
 UNNAMED, SHARED, BROKEN_OFF = CELLS[::3], (CELLS[1], CELLS[7]), (CELLS[8], CELLS[9])
 
 

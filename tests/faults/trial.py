@@ -304,7 +304,7 @@ def compare(stack, traffic, folder):
     clashes = [{key[0] for key in warnings_of(each) if key[2] == "clash"} for each in (outputs, undisturbed.outputs)]
     assert clashes[0] == clashes[1]
     assert not stack.dead_letters()
-    assert not any(re.search("checkpoint .* is passed over", process.log.read_text()) for process in stack.processes)
+    assert not any(re.search("checkpoint .* is ignored", process.log.read_text()) for process in stack.processes)
     for start in starts:
         kept, expected = (Record.of(Path(place), start) for place in (stack.settings.records, folder / "tidy"))
         assert kept.sample_hashes() == expected.sample_hashes(), f"the samples of {kept.folder} differ"

@@ -59,5 +59,5 @@ class Console(ExitStack):
         for message in messages:
             self._pipeline.send(self._settings.samples_topic, message.cell, encode(message))
         for output in self._pipeline.poll():
-            self.lab.take(output)
+            self.lab.add_output(output)
         return self

@@ -54,17 +54,17 @@ _MOLAR = dict.fromkeys((Provision.MASS_RAW, Provision.MASS_DILUTE), "R96 Annex 5
     Provision.BACKGROUND: "40 CFR 1065.667",
 }
 _BARRED_FOR_HYDROGEN = {
-    Provision.WET_CO2: "R96 Annex 11, 8.2 bars equation A.5-7 for hydrogen engines",
-    Provision.U_MOLAR_MASS: "R96 Annex 11, 8.3 bars equation A.5-11 for hydrogen engines",
-    Provision.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 bars equation A.5-18 for hydrogen engines, and sets 34.2282",
-    Provision.LAMBDA: "R96 Annex 11, 8.4.2 bars equation A.5-19 for hydrogen engines; lambda must be measured",
+    Provision.WET_CO2: "R96 Annex 11, 8.2 forbids equation A.5-7 for hydrogen engines",
+    Provision.U_MOLAR_MASS: "R96 Annex 11, 8.3 forbids equation A.5-11 for hydrogen engines",
+    Provision.AIR_FUEL_RATIO: "R96 Annex 11, 8.4.2 forbids equation A.5-18 for hydrogen engines, and sets 34.2282",
+    Provision.LAMBDA: "R96 Annex 11, 8.4.2 forbids equation A.5-19 for hydrogen engines; lambda must be measured",
     Provision.BALANCE: "R96 Annex 11, 8 takes hydrogen engines through the mass method only",
 } | dict.fromkeys(
     (Provision.FLOW_TRACER, Provision.FLOW_CARBON), "R96 Annex 11, 8.4.1 asks for equation A.5-15 or A.5-17"
 )
 _BARRED_WITH_WATER = {
-    Provision.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 bars equation A.5-4 with water injection; measure wet",
-    Provision.WET_CO2: "R96 Annex 5, A.1.1.3 bars equation A.5-7 with water injection; measure wet",
+    Provision.WET_FUEL_AIR: "R96 Annex 5, A.1.1.3 forbids equation A.5-4 with water injection; measure wet",
+    Provision.WET_CO2: "R96 Annex 5, A.1.1.3 forbids equation A.5-7 with water injection; measure wet",
 }
 
 

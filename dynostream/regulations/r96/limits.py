@@ -77,7 +77,7 @@ def category(test: TestFile) -> tuple[str, str | None]:
     fitting = [n for n in fitting if volume is None or _CM3.get(n, (0, inf))[0] <= volume < _CM3.get(n, (0, inf))[1]]
     if len(fitting) != 1:
         cause = f"it could be {' or '.join(fitting)}" if fitting else cause
-        raise InputError(f"limits.category: {written!r} does not settle the limits; {cause}.")
+        raise InputError(f"limits.category: {written!r} does not select one row of limits; {cause}.")
     if fitting[0] in ("NRE-1", "NRE-2", "NRE-3", "NRE-4") and test.engine.ignition == "spark":
         raise InputError(f"limits.category: {fitting[0]} is for compression ignition (R96 Appendix 2). See NRS.")
     return fitting[0], parts[2]

@@ -1,4 +1,4 @@
-"""The warnings that stand on one test. Each is raised once and cleared once."""
+"""The active warnings of one test. Each is raised once and cleared once."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Warnings that a test is on its way to being void, or past passing. They follow the one-second windows."""
+"""Warnings that a test is on its way to being invalid, or past passing. They follow the one-second windows."""
 
 import math
 from collections import deque

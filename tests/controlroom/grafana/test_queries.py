@@ -141,9 +141,9 @@ def test_variables_offer_the_cells_pollutants_and_engines(filled):
 
 
 def test_the_fleet_dashboard(filled):
-    for title, count in (("Cells testing", 1), ("Cells silent", 1), ("Warnings standing", 1), ("Void tests", 2)):
+    for title, count in (("Cells testing", 1), ("Cells silent", 1), ("Active warnings", 1), ("Invalid tests", 2)):
         assert filled.figures("fleet", title) == [[count]], title
-    ((warning,),) = filled.panel("fleet", "Warnings that stand")
+    ((warning,),) = filled.panel("fleet", "Details of active warnings")
     assert (warning["cell"], warning["cause"]) == ("hanging", "nox gives no valid reading.")
     assert filled.by_cell("fleet", "Cells")["revised"] == approx(NOX_G_PER_S * 3600 / POWER_KW)
     of_limit = filled.by_cell("fleet", "$pollutant against its limit, provisional")
@@ -176,7 +176,7 @@ def test_the_cell_dashboard(filled):
 
 def test_the_results_dashboard_counts_each_test_once_by_its_latest_revision(filled):
     verdicts = Counter(finished.result.verdict for finished in filled.final.values())
-    counts = {"Tests finished": 15, "Passed": verdicts["pass"], "Failed": verdicts["fail"], "Void": 2}
+    counts = {"Tests finished": 15, "Passed": verdicts["pass"], "Failed": verdicts["fail"], "Invalid": 2}
     assert {title: filled.figures("results", title)[0][0] for title in counts} == counts
     ((row,),) = filled.panel("results", "Tests", cell=["revised"])
     assert (row["revision"], row["verdict"], row["failed_checks"]) == (2, "invalid", "drift.nox")
@@ -206,7 +206,7 @@ def test_the_qa_dashboard(filled):
     due = {f.cell: f.result.instruments[0].due for cell in ("cell-01", "cell-08") for f in filled.tests(cell)}
     left = {row["cell"]: row["days left"] for row in checks if row["cell"] in due}
     assert left == {cell: (day - today).days for cell, day in due.items()}
-    ((causes,),) = filled.panel("qa", "Void tests by cause")
+    ((causes,),) = filled.panel("qa", "Invalid tests by cause")
     assert {cause: n for cause, n in causes.items() if n and cause != "time"} == {
         "Missing data": 1,
         "Analyser drift": 1,

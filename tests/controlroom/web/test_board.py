@@ -11,7 +11,7 @@ from tests.lab.logs import T0
 def board_after(*outputs):
     board = Board()
     for output in outputs:
-        board.take(output, 0)
+        board.add_output(output, 0)
     return board.cells["cell-01"]
 
 
@@ -36,7 +36,7 @@ def test_a_second_producers_result_is_not_shown_as_the_cells():
     assert board_after(started("a", 0), finished("rival", 10)).last is None
 
 
-def test_a_run_that_was_broken_off_is_live_again_with_a_new_window_but_not_with_a_repeat():
+def test_a_run_that_was_aborted_is_live_again_with_a_new_window_but_not_with_a_repeat():
     broken_off = started("a", 0), window("a", 0, 5), finished("a", 0)
     assert board_after(*broken_off, window("a", 0, 5)).running is None
     assert board_after(*broken_off, window("a", 0, 6)).running

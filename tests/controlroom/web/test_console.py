@@ -56,11 +56,11 @@ def test_the_fleet_follows_a_test_live_and_puts_trouble_first(console, visitor):
 
     console.feed(frames(troubled, range(10, 20), math.nan))
     expect(tile).to_contain_text("nox gives no valid reading")
-    expect(tile.locator(".badge")).to_have_text("Going void")
+    expect(tile.locator(".badge")).to_have_text("Invalid, running")
     expect(page.locator(".tile h2")).to_have_text(["cell-02", "cell-01"])
     console.feed([*frames(troubled, range(20, 40)), stop(troubled)])
     expect(tile).to_contain_text("Missing data: NOx is known for 75.00 % of the test, and needs 99 %")
-    expect(tile.locator(".badge")).to_have_text("Void")
+    expect(tile.locator(".badge")).to_have_text("Invalid")
     expect(tile).not_to_contain_text("provisional")
     assert visitor.was_never_reloaded()
 
@@ -279,7 +279,7 @@ def test_without_a_token_only_loopback_is_served(console, tmp_path):
     assert (refused.returncode, "Set DYNOSTREAM_CONSOLE_TOKEN" in refused.stderr) == (2, True)
 
 
-def test_a_visitor_of_the_demo_reads_why_one_cell_is_void_and_another_fails(tmp_path, visitor):
+def test_a_visitor_of_the_demo_reads_why_one_cell_is_invalid_and_another_fails(tmp_path, visitor):
     command = [sys.executable, "-m", "controlroom", "demo", "--port", "0", "--speed", "300"]
     with subprocess.Popen(command, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE, text=True) as demo:
         try:
@@ -323,7 +323,7 @@ def test_a_console_that_joins_late_through_kafka_shows_the_open_test_and_goes_st
     expect(page.locator("#tile-cell-02")).to_contain_text("Analyser not ready")
     expect(page.locator("#stale")).to_be_hidden()
     stack.publish([*frames(begun, range(8, 40)), stop(begun)])
-    expect(page.locator("#tile-cell-02 .badge")).to_have_text("Void")
+    expect(page.locator("#tile-cell-02 .badge")).to_have_text("Invalid")
     with kafka_paused():
         expect(page.locator("#stale")).to_contain_text("does not answer")
     expect(page.locator("#stale")).to_be_hidden()

@@ -45,7 +45,7 @@ def test_a_void_tests_report_says_why_and_names_the_data_that_was_used(visitor, 
     other = tmp_path / "other.csv"
     other.write_text("t,NOx\n0,500\n1,500\n2,500\n9,500\n")
     page, _ = report_of(visitor, tmp_path, write_case(tmp_path, "t,NOx\n0,1\n1,1\n"), "--data", other)
-    expect(page.locator(".verdict")).to_have_text("Void")
+    expect(page.locator(".verdict")).to_have_text("Invalid")
     expect(page.locator(".reasons")).to_contain_text("NOx is known for 40.00 % of the test, and needs 99 %")
     expect(page.locator("#gaps td")).to_have_text(["nox", "3.0", "9.0"])
     expect(page.locator("#hashes code")).to_have_text([sha256(tmp_path / "test.toml"), sha256(other)])

@@ -50,7 +50,7 @@ def test_clock_times_and_dates_count_from_the_first_row(tmp_path, times):
         ("2026-03-29 01:59:58|2026-03-29 01:59:59|2026-03-29 03:00:00", {}, "line 4.*summer time.*time_zone"),
         ("2026-03-01 08:00:00|2026-03-01 08:00:01", {"time_zone": "localtime"}, "not known"),
         ("2026-03-01 08:00:00|2026-03-01 08:00:01Z", {}, "line 3.*same form"),
-        ("08:00|08:01", {}, "lacks its hours or its seconds"),
+        ("08:00|08:01", {}, "has no hours or no seconds"),
         ("12:59:59|01:00:00", {}, "must rise"),
         ("08:00:00|08:61:00", {}, "not a time of day"),
     ],

@@ -47,7 +47,7 @@ def test_a_damaged_line_costs_no_other_row(tmp_path, encoding):
         assert (values[0], type(values[1]), values[2:]) == (first, Missing, [last])
 
 
-def test_what_was_there_before_is_passed_over_with_its_partial_line(tmp_path):
+def test_what_was_there_before_is_ignored_with_its_partial_line(tmp_path):
     append(tmp_path / "log.csv", "t,NOx\n1,10\n2")
     read = follow(tmp_path)
     append(tmp_path / "log.csv", "2,20\n33,30\n44,4,5\n55,x\n")

@@ -183,7 +183,7 @@ def test_the_time_that_a_producer_was_down_is_a_gap_even_across_a_reboot(rig):
 
 
 @pytest.mark.parametrize("cause", ["clock was set back", "channels or rates were changed"])
-def test_a_test_that_cannot_go_on_after_a_restart_is_broken_off(rig, cause):
+def test_a_test_that_cannot_go_on_after_a_restart_is_aborted(rig, cause):
     rig.start()
     rig.run(10)
     if "clock" in cause:
@@ -226,7 +226,7 @@ def test_a_trigger_starts_on_a_rise_that_it_saw_and_stops_only_its_own_test(tmp_
     trigger = TriggerWatch(rig.cell, rig.session)
 
     def show(level, seconds):
-        trigger.take(rig.steady_ns, level)
+        trigger.add_reading(rig.steady_ns, level)
         rig.run(seconds)
 
     for level, seconds in ((1, 5), (0, 5), (1, 12), (0, 10)):

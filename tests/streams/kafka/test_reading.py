@@ -115,7 +115,7 @@ def test_a_topic_that_is_made_again_is_read_from_its_beginning(stack, caplog):
         hear(stack, feed, range(5, 15))
         stack.until(lambda: stored(stack) == set(range(15)), 30)
         stack.until(has_settled)
-    assert f"{topic} was deleted and made again" in caplog.text
+    assert f"{topic} was deleted and created again" in caplog.text
 
 
 def test_an_earlier_releases_offset_is_kept_unless_it_is_past_the_end(stack, caplog):

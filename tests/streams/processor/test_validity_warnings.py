@@ -48,7 +48,7 @@ def test_air_that_leaves_its_range(check, channel, by, words):
     assert not cleared.at_end
 
 
-def test_a_test_is_going_void_once_more_is_missing_than_it_may_lack():
+def test_a_test_is_invalid_once_more_is_missing_than_it_allows():
     # The analyser shows at 100 s what left the engine one delay earlier. 1 % of 600 s may be missing.
     faulty = faults.misread(clean(), "nox", math.nan, 100, 130)
     assert the_warning(messages_of(faulty), "void", "nox", 100, 106).at_end

@@ -64,7 +64,7 @@ def assert_whole(stack, tests):
         for test in tests
         if not test.blind_s
     )
-    assert panel(stack, "fleet", "Void tests")[0]["sum"] == sum(test.blind_s > 0 for test in tests)
+    assert panel(stack, "fleet", "Invalid tests")[0]["sum"] == sum(test.blind_s > 0 for test in tests)
 
 
 def test_both_tests_are_whole_and_every_repeat_coincides(stack, services, tmp_path):
@@ -74,13 +74,13 @@ def test_both_tests_are_whole_and_every_repeat_coincides(stack, services, tmp_pa
     stack.publish(outputs[:held], topic)
     with sinking(stack.settings):
         all_committed(stack)
-        assert [row["test_id"] for row in panel(stack, "fleet", "Warnings that stand")] == ["t2"]
+        assert [row["test_id"] for row in panel(stack, "fleet", "Details of active warnings")] == ["t2"]
         (rule,) = (rule["data"][0]["model"]["query"] for rule in rules() if rule["uid"] == "dynostream-warning")
         assert sum(row["last"] for row in ask(stack, rule)) == 1
         stack.publish(outputs[held:], topic)
         all_committed(stack)
     assert_whole(stack, PAIRS + LATE)
-    assert panel(stack, "fleet", "Warnings standing")[0]["sum"] == 0
+    assert panel(stack, "fleet", "Active warnings")[0]["sum"] == 0
     history = panel(stack, "cell", "Warnings raised (1) and cleared (0)", cell="warned")
     assert sorted((row["test_id"], row["standing"]) for row in history) == [("t1", 0), ("t1", 1), ("t2", 0), ("t2", 1)]
     rates = [row["mean"] for row in panel(stack, "cell", "$pollutant mass rate", cell="two-engines") if row["mean"]]
@@ -119,7 +119,7 @@ def test_a_repeat_completes_a_released_bucket_and_doubles_nothing(stack):
         all_committed(stack)
     assert_whole(stack, PAIRS)
     assert stack.query('SELECT count(second) FROM "window"')[0]["count"] == sum(t.seconds + t.blind_s for t in PAIRS)
-    assert panel(stack, "fleet", "Warnings standing")[0]["sum"] == 0
+    assert panel(stack, "fleet", "Active warnings")[0]["sum"] == 0
 
 
 @pytest.mark.parametrize("together", [True, False], ids=["in one batch", "by two sinks"])

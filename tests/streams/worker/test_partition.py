@@ -52,13 +52,13 @@ def masses(bench):
         (frame(-7200, sequence=3), "Check its clock"),
         (frame(10**8), "Check its clock"),
         (encode(frame(3, cell="cell-02")), "Kafka key"),
-        (frame(3, cell="cell-02"), "no test is open"),
+        (frame(3, cell="cell-02"), "no test is running"),
         (start(tables(channels={"nox": column("ppm")}), T0 + 1000), "basis is missing"),
         (start(at=T0 + 1000, other=1), "no sampling period"),
         (replace(start(at=T0 + 1000), test_id="t2"), "different cells or tests"),
         (replace(BEGIN, test={"test": b"bytes"}, test_id="t2"), "test file"),
         (start(tables(fuel={"name": "lpg"})), "open already"),
-        (replace(stop(BEGIN), test_id="t2"), "neither open"),
+        (replace(stop(BEGIN), test_id="t2"), "neither running"),
         (replace(entry("e", 1000), tables={"fuel": {"name": "lpg"}}), "cannot change"),
         (entry("e", 5), "too far from its gas"),
     ],
@@ -141,7 +141,7 @@ def test_a_worker_that_wakes_after_its_successor_has_finished_changes_nothing(tm
     sleeper.partition.make_durable()
     successor.restart()
     successor.partition.process(log[-1:])
-    assert "no test is open" in successor.dead_letters[0].reason
+    assert "no test is running" in successor.dead_letters[0].reason
     sleeper.partition.process(log[5:-1])
     assert sleeper.finished == successor.finished
 

@@ -1,4 +1,4 @@
-"""Several producers on one cell, and runs that go on after a break-off. The log's stamps are its seconds."""
+"""Several producers on one cell, and runs that go on after an abort. The log's stamps are its seconds."""
 
 import heapq
 from concurrent.futures import Future
@@ -197,7 +197,7 @@ CASES = {
         [held_up(sent("a", 0, 200), 20, 151), held_up(sent("b", 5.5, 190.5, 50), 20, 150)],
         {"a": whole(200), "b": whole(18.5)}, {"a": 200, "b": 0}, ["a"],
     ),
-    "a spool drains after the break-off": (
+    "a spool drains after the abort": (
         DRAINING, {"a": whole(60)}, {"a": 60}, [],
     ),
     "format 1 drains with a new boot": (

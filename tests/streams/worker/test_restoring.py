@@ -84,7 +84,7 @@ def test_every_kind_of_test_goes_on_from_its_checkpoint(kind):
 
 
 @pytest.mark.parametrize("harm", ["cut", "of other code", "calling out"])
-def test_a_bad_checkpoint_is_passed_over(tmp_path, log, harm):
+def test_a_bad_checkpoint_is_ignored(tmp_path, log, harm):
     class CallingOut:
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "called"),)

@@ -181,10 +181,10 @@ CARBON = {"co2": constant(0.04, "%", "dry"), "co": constant(1, "ppm", "dry")}
     [
         ({"test": {"sampling": "dilute"}}, r"Annex 11, 4\.1 and 6\.1"),
         ({"methods": {"calculation": "molar"}}, "Annex 11, 8 .*mass method only"),
-        ({"methods": {"dry_to_wet": "co2"}, "channels": CARBON}, r"Annex 11, 8\.2 bars equation A\.5-7"),
-        ({"methods": {"u": "molar-masses"}}, r"Annex 11, 8\.3 bars equation A\.5-11"),
-        ({"methods": {"air_fuel_ratio": "composition"}}, r"Annex 11, 8\.4\.2 bars equation A\.5-18"),
-        ({"methods": {"exhaust_flow": "air-gases"}}, r"Annex 11, 8\.4\.2 bars equation A\.5-19"),
+        ({"methods": {"dry_to_wet": "co2"}, "channels": CARBON}, r"Annex 11, 8\.2 forbids equation A\.5-7"),
+        ({"methods": {"u": "molar-masses"}}, r"Annex 11, 8\.3 forbids equation A\.5-11"),
+        ({"methods": {"air_fuel_ratio": "composition"}}, r"Annex 11, 8\.4\.2 forbids equation A\.5-18"),
+        ({"methods": {"exhaust_flow": "air-gases"}}, r"Annex 11, 8\.4\.2 forbids equation A\.5-19"),
         ({"channels": CARBON | {"lambda": None, "nox": column("ppm", "wet")}}, "Annex 11|dry to wet needs"),
         (
             {
@@ -193,7 +193,7 @@ CARBON = {"co2": constant(0.04, "%", "dry"), "co": constant(1, "ppm", "dry")}
             },
             r"8\.4\.1",
         ),
-        ({"engine": {"water_injection": True}}, r"A\.1\.1\.3 bars equation A\.5-4"),
+        ({"engine": {"water_injection": True}}, r"A\.1\.1\.3 forbids equation A\.5-4"),
         (
             {
                 "engine": {"water_injection": True},
@@ -201,7 +201,7 @@ CARBON = {"co2": constant(0.04, "%", "dry"), "co": constant(1, "ppm", "dry")}
                 "methods": {"dry_to_wet": "co2"},
                 "channels": CARBON,
             },
-            r"A\.1\.1\.3 bars equation A\.5-7",
+            r"A\.1\.1\.3 forbids equation A\.5-7",
         ),
     ],
 )
