@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo test faults outage bench lint cases cell-access grafana constraints
+.PHONY: help demo stack-demo check test faults outage bench lint cases cell-access grafana constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -17,9 +17,12 @@ demo: $(VENV)/product ## Run eight simulated cells and the console; needs no ser
 stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 	@deploy/stack-demo.sh
 
+check: lint ## Run the linter, the types and the tests that need no service, in under two minutes
+	FUZZ=$(or $(FUZZ),0.2) $(VENV)/bin/pytest --quiet --numprocesses 3 --dist worksteal -m "not services"
+
 test: lint cases ## Run every check, with real Kafka and InfluxDB
-	@# Most tests wait for a service, so three files at a time fit two cores. Each process has services of its own.
-	$(VENV)/bin/pytest --numprocesses 3 --dist loadfile
+	@# Most tests wait for a service, so five files at a time fit two cores. They share one Kafka and one InfluxDB.
+	$(VENV)/bin/pytest --numprocesses 5 --dist loadfile
 
 faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for each seed
 	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s --show-capture=no tests/faults/test_suite.py \

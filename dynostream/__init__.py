@@ -3,8 +3,8 @@
     test, recording = dynostream.load_test("test.toml")
     result = dynostream.evaluate(test, recording)
 
-The public API is what this module exports, and the functions that the modules of `dynostream.formulas`
-list in `__all__`. Everything else may change between releases.
+The public API is what this module exports, the functions that the modules of `dynostream.formulas` list in
+`__all__`, `dynostream.messages` and `dynostream.packing`. Everything else here may change between releases.
 """
 
 from dynostream.errors import InputError

@@ -1,19 +1,28 @@
+import fcntl
 import os
 import shutil
 import signal
-from contextlib import contextmanager
+import tempfile
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
-from deploy.services import Services, Unavailable
+from deploy.services import Services, Unavailable, influxd_command, kafka_commands
 from tests.lab.browser import CHROMIUM_FLAGS, Visitor
 from tests.lab.cases import ROOT
+from tests.lab.rounds import rounds
 from tests.lab.stack import Stack
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=rounds(40),
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -23,9 +32,9 @@ os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSeria
 signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 _NO_SERVICES, _NO_BROWSER = "no real Kafka and InfluxDB", "no chromium on the PATH"
-_STARTED = pytest.StashKey[Services]()
+_SHARED_FOLDER = "TESTS_SERVICES_FOLDER"
 # The fixtures that bring Kafka, InfluxDB, a browser or a package index.
-_OUTSIDE = {"services", "three_brokers", "browser", "venv"}
+_OUTSIDE = {"services", "installable_services", "three_brokers", "browser", "venv"}
 
 
 @pytest.fixture(scope="session")
@@ -36,25 +45,41 @@ def shared():
     return folder
 
 
+def pytest_configure(config):
+    """All of pytest's processes share one Kafka and one InfluxDB, whose folder the first process makes and removes."""
+    if not hasattr(config, "workerinput"):
+        folder = os.environ[_SHARED_FOLDER] = tempfile.mkdtemp(prefix="dynostream-services-")
+        config.add_cleanup(lambda: shutil.rmtree(folder))
+        config.add_cleanup(lambda: Services(Path(folder)).stop(how=signal.SIGKILL))
+
+
 @pytest.fixture(scope="session")
-def services(request, tmp_path_factory):
-    """The variables that point at real Kafka and InfluxDB: the user's own if named, else started here."""
-    names = ("KAFKA", "INFLUX_URL", "INFLUX_TOKEN")
-    given = {f"DYNOSTREAM_{name}": os.environ.get(f"DYNOSTREAM_TEST_{name}") for name in names}
-    if any(given.values()):
-        assert all(given.values()), "set all of " + ", ".join(f"DYNOSTREAM_TEST_{name}" for name in names)
-        yield given | {"DYNOSTREAM_INFLUX_ORG": os.environ.get("DYNOSTREAM_TEST_INFLUX_ORG", "dynostream")}
-        return
-    started = Services(tmp_path_factory.mktemp("services"))
+def installable_services():
+    """For a test that starts Kafka or InfluxDB itself."""
     try:
-        started.start()
+        kafka_commands()
+        influxd_command()
     except Unavailable as error:
         if os.environ.get("CI"):
             pytest.fail(f"CI must run the tests on real Kafka and InfluxDB: {error}", pytrace=False)
         pytest.skip(f"{_NO_SERVICES}: {error}")
-    request.config.stash[_STARTED] = started
-    yield started.variables()
-    started.stop()
+
+
+@pytest.fixture(scope="session")
+def services(request):
+    """The variables that point at real Kafka and InfluxDB: the user's own if named, else the shared ones."""
+    names = ("KAFKA", "INFLUX_URL", "INFLUX_TOKEN")
+    given = {f"DYNOSTREAM_{name}": os.environ.get(f"DYNOSTREAM_TEST_{name}") for name in names}
+    if any(given.values()):
+        assert all(given.values()), "set all of " + ", ".join(f"DYNOSTREAM_TEST_{name}" for name in names)
+        return given | {"DYNOSTREAM_INFLUX_ORG": os.environ.get("DYNOSTREAM_TEST_INFLUX_ORG", "dynostream")}
+    request.getfixturevalue("installable_services")
+    folder = Path(os.environ[_SHARED_FOLDER])
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        shared = Services(folder)
+        shared.start()  # It starts only what is not running.
+    return shared.variables()
 
 
 @pytest.fixture
@@ -66,31 +91,30 @@ def bare_stack(services, tmp_path):
 
 @pytest.fixture
 def stack(bare_stack):
-    provisioned = bare_stack.run("provision")
-    assert provisioned.returncode == 0, provisioned.stderr
-    return bare_stack
+    return _provisioned(bare_stack)
+
+
+def _provisioned(stack):
+    done = stack.run("provision")
+    assert done.returncode == 0, done.stderr
+    return stack
 
 
 @pytest.fixture
-def own_services(request, services):
-    if _STARTED not in request.config.stash:
-        pytest.skip("only services that the tests started are disturbed")
-    return request.config.stash[_STARTED]
+def own_services(installable_services, tmp_path_factory):
+    """For a test that stops or freezes a service. It starts those that it needs."""
+    own = Services(tmp_path_factory.mktemp("services"))
+    yield own
+    own.stop(how=signal.SIGKILL)
 
 
 @pytest.fixture
-def kafka_paused(own_services):
-    pid = int((own_services.folder / "kafka.pid").read_text())
-
-    @contextmanager
-    def paused():
-        os.kill(pid, signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            os.kill(pid, signal.SIGCONT)
-
-    return paused
+def own_broker(services, own_services, tmp_path):
+    """A broker that the test may stop or freeze, and a provisioned stack on it."""
+    own_services.start_kafka()
+    variables = services | {"DYNOSTREAM_KAFKA": own_services.variables()["DYNOSTREAM_KAFKA"]}
+    with closing(Stack(variables, tmp_path, own_broker=True)) as stack:
+        yield own_services, _provisioned(stack)
 
 
 @pytest.fixture(scope="module")

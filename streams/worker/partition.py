@@ -34,8 +34,6 @@ from streams.worker.journal import Journal
 from streams.worker.ledger import CellState, Job, Ledger, Mark, Run
 from streams.worker.run import JournalLost, digest_of, new_run
 
-__all__ = ["Hosting", "Logged", "Partition"]
-
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 

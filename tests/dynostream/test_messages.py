@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from dynostream.messages import Frame, decode, encode
 from streams.records.sample_files import SampleWriter, read_samples
+from tests.lab.rounds import rounds
 
 DECIMALS = st.builds(
     lambda number, places: float(f"{number}e-{places}"),
@@ -53,7 +54,7 @@ def test_even_times_take_one_step(time_ns, steps_ns):
     assert joined([frame], 1).time_ns.tolist() == time_ns
 
 
-@settings(max_examples=200)
+@settings(max_examples=rounds(200))
 @given(st.data())
 def test_any_readings_come_back_to_the_bit_alone_and_joined(data):
     frames, times, whole = [], [1_780_000_000 * 10**9], [[], [], []]

@@ -1,7 +1,6 @@
-"""Good input, mutated. A parser may refuse it, with an InputError, and do nothing else. FUZZ=N makes N times more."""
+"""Good input, mutated. A parser may refuse it, with an InputError, and do nothing else."""
 
 import copy
-import os
 from contextlib import suppress
 from random import Random
 
@@ -15,9 +14,9 @@ from producers.drivers.ak import Reply
 from streams.kafka.logged import Logged
 from tests.lab.cases import NOX_G_PER_S, write_case
 from tests.lab.logs import Bench, frame, start, stop
+from tests.lab.rounds import rounds
 from tests.released.test_formats import FORMATS, stored
 
-TIMES = int(os.environ.get("FUZZ", 1))
 ODD_BYTES = [
     *(bytes([byte]) for byte in b'\0\xff\x7f\x80\n\r\t",;.-+:e# '),
     *(b"nan", b"inf", b"1e999", b"1e-320", b"9" * 30, "²٣".encode(), b"2026-02-30 25:61", b"\xff\xfe"),
@@ -47,13 +46,12 @@ def with_odd_value(random, good):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(TIMES))
-def test_no_message_stalls_a_partition_or_disturbs_another_cell(tmp_path, seed):
-    random, good = Random(seed), stored(FORMATS / "1", "samples")
+def test_no_message_stalls_a_partition_or_disturbs_another_cell(tmp_path):
+    random, good = Random(0), stored(FORMATS / "1", "samples")
     other = start({**start().test, "test": start().test["test"] | {"cell": "other"}})
     others = [(b"other", encode(m)) for m in (other, *(frame(n, cell="other") for n in range(10)), stop(other))]
     refused = 0
-    for number in range(60):
+    for number in range(rounds(60)):
         log = []
         for message in good:
             is_frame = 0x90 <= message[1] <= 0x9F
@@ -68,31 +66,31 @@ def test_no_message_stalls_a_partition_or_disturbs_another_cell(tmp_path, seed):
         reasons = [letter.reason for letter in bench.dead_letters] + [f.refusal or "-" for f in bench.finished]
         assert all(reason and "internal error" not in reason for reason in reasons)
         refused += len(bench.dead_letters)
-    assert refused > 1000
+    assert refused > rounds(1000)
 
 
 def test_a_frame_that_is_accepted_is_whole():
     random, good, accepted = Random(0), stored(FORMATS / "1", "samples")[5:20], 0
-    for _ in range(20_000 * TIMES):
+    for _ in range(rounds(20_000)):
         with suppress(InputError):
             found = decode(mutated(random, random.choice(good)))
             assert found.readings.shape == (len(found.time_ns), len(found.channels))
             assert sorted(set(found.time_ns.tolist())) == found.time_ns.tolist()
             accepted += 1
-    assert accepted > 1000
+    assert accepted > rounds(1000)
 
 
 def test_an_ak_reply_gives_a_finite_number_or_says_why_not():
     random, numbers = Random(0), 0
     good = [b" AKON 0 101.5 -2.0E3 #7", b" ASTZ 0 K1 SREM SMGA K2 SREM SNGA", b" AKON K1 12", b" ???? 0", b" AKON 0 BS"]
-    for _ in range(20_000 * TIMES):
+    for _ in range(rounds(20_000)):
         content = mutated(random, random.choice(good))
         reply = Reply.of(content)
         if not isinstance(value := reply.value(random.randint(1, 3)), Missing):
             assert abs(value) < float("inf")
             numbers += 1
         assert reply.not_measuring(random.randint(0, 2), ("SMGA",)) or b"SMGA" in content
-    assert numbers > 1000
+    assert numbers > rounds(1000)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -104,9 +102,9 @@ def test_a_csv_file_is_evaluated_or_refused(tmp_path):
         b"t\tNOx\n2026-03-01 08:00:00\t500\n2026-03-01 08:00:01\t500\n2026-03-01 08:00:02\t500\n",
     ]
     test = write_case(tmp_path, "")
-    for _ in range(1000 * TIMES):
+    for _ in range(rounds(1000)):
         (tmp_path / "log.csv").write_bytes(mutated(random, random.choice(good)))
         with suppress(InputError):
             evaluate(*load_test(test)).to_json()
             evaluated += 1
-    assert evaluated > 100
+    assert evaluated > rounds(100)

@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import time
-from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -14,7 +13,6 @@ import psutil
 import pytest
 from pytest import approx
 
-from deploy.services import Services
 from dynostream.messages import Checked, Entry
 from dynostream.schema import read_toml
 from producers.replay import frames_of
@@ -26,7 +24,6 @@ from tests.lab.cells import NOX, write_cell
 from tests.lab.health import ask, with_health
 from tests.lab.instruments import Analyser, Line
 from tests.lab.logs import T0, Bench, frame, start, stop
-from tests.lab.stack import Stack
 
 DRIFT = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 980}}}
 
@@ -163,27 +160,20 @@ def test_a_committed_offset_past_the_end_skips_nothing(stack):
     assert "past the end" in worker.log.read_text()
 
 
-def test_a_power_cut_of_a_lone_broker_loses_nothing_that_was_processed_or_comes_after(services, tmp_path):
-    broker, first, second = Services(tmp_path / "broker"), run_of("t1", 0, 60), run_of("t2", 0, 60, "cell-02")
-    try:
-        broker.start_kafka()
-        address = {"DYNOSTREAM_KAFKA": broker.variables()["DYNOSTREAM_KAFKA"]}
-        with closing(Stack(services | address, tmp_path, own_broker=True)) as stack:
-            assert stack.run("provision").returncode == 0
-            worker, sender = stack.spawn("process"), kafka.producer_of(stack)
-            for pair in zip(first[:20], second[:20], strict=True):
-                kafka.send(stack, sender, pair)
-            stack.until(stack.is_done)
-            worker.send_signal(signal.SIGSTOP)
-            kafka.cut_the_power(broker, stack.settings.samples_topic, 0.7)
-            stack.publish([*first[20:], second[20]])  # One log grows past the old end, and the other does not.
-            worker.send_signal(signal.SIGCONT)
-            assert seconds_in(stack, "t1") == approx(60)
-            stack.publish(second[21:])
-            assert seconds_in(stack, "t2") == approx(60)
-            assert worker.log.read_text().count("Kafka has lost offsets") == 2 and stack.dead_letters() == []
-    finally:
-        broker.stop("kafka", how=signal.SIGKILL)
+def test_a_power_cut_of_a_lone_broker_loses_nothing_that_was_processed_or_comes_after(own_broker):
+    (broker, stack), first, second = own_broker, run_of("t1", 0, 60), run_of("t2", 0, 60, "cell-02")
+    worker, sender = stack.spawn("process"), kafka.producer_of(stack)
+    for pair in zip(first[:20], second[:20], strict=True):
+        kafka.send(stack, sender, pair)
+    stack.until(stack.is_done)
+    worker.send_signal(signal.SIGSTOP)
+    kafka.cut_the_power(broker, stack.settings.samples_topic, 0.7)
+    stack.publish([*first[20:], second[20]])  # One log grows past the old end, and the other does not.
+    worker.send_signal(signal.SIGCONT)
+    assert seconds_in(stack, "t1") == approx(60)
+    stack.publish(second[21:])
+    assert seconds_in(stack, "t2") == approx(60)
+    assert worker.log.read_text().count("Kafka has lost offsets") == 2 and stack.dead_letters() == []
 
 
 def test_samples_that_come_after_a_break_off_make_a_new_revision(stack):

@@ -1,7 +1,7 @@
 """The services as an operator meets them: ports, health, metrics, dead letters, outages and SIGTERM."""
 
 import signal
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
-from deploy.services import Services, free_ports
+from deploy.services import free_ports
 from dynostream.messages import encode
 from streams.outputs import Finished
 from tests.lab.cases import NOX_G_PER_S, column, dynostream, tables
@@ -18,7 +18,6 @@ from tests.lab.cells import NOX, write_cell
 from tests.lab.health import ask, with_health
 from tests.lab.instruments import Analyser, Line
 from tests.lab.logs import T0, frame, start, stop
-from tests.lab.stack import Stack
 
 SERVICES = {
     "process": (),
@@ -103,27 +102,20 @@ def test_a_sink_without_influxdb_and_a_worker_without_its_folder_say_so(stack):
     stop_cleanly([sink])
 
 
-def test_every_service_reports_the_loss_of_kafka_and_still_stops_cleanly(services, tmp_path, cell):
+def test_every_service_reports_the_loss_of_kafka_and_still_stops_cleanly(own_broker, cell):
     def all_answer(words):
         stack.until(lambda: all(ask(process, "/health").startswith(words) for process in running.values()))
 
-    broker = Services(tmp_path / "broker")
-    try:
-        broker.start_kafka()
-        address = broker.variables()["DYNOSTREAM_KAFKA"]
-        with closing(Stack(services | {"DYNOSTREAM_KAFKA": address}, tmp_path, own_broker=True)) as stack:
-            assert stack.run("provision").returncode == 0
-            running = {name: watched(stack, name) for name in SERVICES}
-            stack.until(lambda: {"edge", "cell-01"} <= {row["cell"] for row in stack.query('SELECT * FROM "window"')})
-            stack.get(running["console"], "/")
-            all_answer("200 ok")
-            broker.stop("kafka", how=signal.SIGKILL)
-            all_answer(f"503 Kafka at {address}")
-            assert figure(running["produce"], "spool_messages") > 0
-            stop_cleanly(running.values())
-            assert all(process.log.read_text().count("Connect call failed") < 10 for process in running.values())
-    finally:
-        broker.stop("kafka", how=signal.SIGKILL)
+    broker, stack = own_broker
+    running = {name: watched(stack, name) for name in SERVICES}
+    stack.until(lambda: {"edge", "cell-01"} <= {row["cell"] for row in stack.query('SELECT * FROM "window"')})
+    stack.get(running["console"], "/")
+    all_answer("200 ok")
+    broker.stop("kafka", how=signal.SIGKILL)
+    all_answer(f"503 Kafka at {stack.settings.kafka}")
+    assert figure(running["produce"], "spool_messages") > 0
+    stop_cleanly(running.values())
+    assert all(process.log.read_text().count("Connect call failed") < 10 for process in running.values())
 
 
 def test_bad_messages_are_listed_and_counted_and_disturb_no_cell(stack):

@@ -74,6 +74,7 @@ if seeds():
 else:
 
     def test_the_short_form_leaves_all_as_in_an_undisturbed_run(own_services, tmp_path):
+        own_services.start()
         survive(own_services, tmp_path, 0, SHORT, 3)
 
     def test_the_suite_fails_when_repeats_are_not_suppressed(stack, tmp_path):

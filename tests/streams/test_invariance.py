@@ -16,6 +16,7 @@ from producers.simulator import faults
 from producers.simulator.cell import simulate
 from producers.simulator.fleet import ENGINES
 from tests.lab.logs import T0, Bench, logged, stop, warnings_of, windows_of
+from tests.lab.rounds import rounds
 
 
 def damaged_test():
@@ -120,7 +121,7 @@ def troubled():
     return logged(log), bench.finished[0].result, warnings_of(bench.outputs)
 
 
-@settings(max_examples=8)
+@settings(max_examples=rounds(8))
 @given(seed=st.integers(0, 2**32))
 def test_warnings_do_not_depend_on_batches_or_crashes(seed):
     log, result, warnings = troubled()

@@ -1,4 +1,4 @@
-"""All the warnings of one open test."""
+"""All the warnings of one running test."""
 
 from collections.abc import Iterable, Mapping
 from typing import Protocol

@@ -2,6 +2,8 @@
 
 import csv
 import math
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -310,9 +312,10 @@ def test_a_port_that_is_taken_is_named(console, tmp_path):
     assert (done.returncode, f"cannot listen on 127.0.0.1, port {console.port}" in done.stderr) == (1, True)
 
 
-def test_a_console_that_joins_late_through_kafka_shows_the_open_test_and_goes_stale_without_kafka(
-    stack, visitor, kafka_paused
+def test_a_console_that_joins_late_through_kafka_shows_the_running_test_and_goes_stale_without_kafka(
+    own_broker, visitor
 ):
+    broker, stack = own_broker
     begun = begin("cell-02")
     stack.spawn("process")
     stack.publish([*whole("cell-01"), begun, *frames(begun, range(8), math.nan)])
@@ -324,8 +327,10 @@ def test_a_console_that_joins_late_through_kafka_shows_the_open_test_and_goes_st
     expect(page.locator("#stale")).to_be_hidden()
     stack.publish([*frames(begun, range(8, 40)), stop(begun)])
     expect(page.locator("#tile-cell-02 .badge")).to_have_text("Invalid")
-    with kafka_paused():
-        expect(page.locator("#stale")).to_contain_text("does not answer")
+    pid = int((broker.folder / "kafka.pid").read_text())
+    os.kill(pid, signal.SIGSTOP)
+    expect(page.locator("#stale")).to_contain_text("does not answer")
+    os.kill(pid, signal.SIGCONT)
     expect(page.locator("#stale")).to_be_hidden()
     page.goto(f"{address}/tests")
     page.click("#tests a >> nth=0")

@@ -3,17 +3,14 @@
 import itertools
 import json
 import os
-import signal
 import sqlite3
 import time
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import pytest
 from pytest import approx
 
-from deploy.services import Services
 from dynostream.messages import Frame, decode
 from producers.simulator.cell import simulate
 from producers.simulator.fleet import ENGINES
@@ -21,7 +18,6 @@ from streams.records import Record
 from tests.lab.cases import toml
 from tests.lab.cells import NOX, write_cell
 from tests.lab.instruments import Analyser, Line, ModbusDevice, floats
-from tests.lab.stack import Stack
 
 OUTAGE_S = float(os.environ.get("OUTAGE_S", 8))
 
@@ -100,20 +96,6 @@ def test_a_cell_of_ak_and_modbus_instruments_recovers_the_true_masses(stack):
     assert found == approx(simulated.true_mass_g, rel=0.01)
     assert result["work_kwh"] == approx(simulated.true_work_kwh, rel=0.01)
     assert stack.dead_letters() == []
-
-
-@pytest.fixture
-def own_broker(services, tmp_path):
-    broker = Services(tmp_path / "broker")
-    try:
-        broker.start_kafka()
-        stack = Stack(services | {"DYNOSTREAM_KAFKA": broker.variables()["DYNOSTREAM_KAFKA"]}, tmp_path)
-        assert stack.run("provision").returncode == 0
-        yield broker, stack
-        broker.start_kafka()
-        stack.close()
-    finally:
-        broker.stop("kafka", how=signal.SIGKILL)
 
 
 def test_an_outage_with_a_kill_loses_nothing_that_reached_the_spool(own_broker):

@@ -1,6 +1,5 @@
 """Skipping a stretch must leave a cell just as its frames would, one by one."""
 
-import os
 from collections import Counter, deque
 from random import Random
 
@@ -13,6 +12,7 @@ from streams.outputs import CellWarning, Recap, Windows
 from streams.processor import CellProcessor, Keep, Seal, cell_processor
 from tests.lab.cases import SECOND, column, tables
 from tests.lab.logs import T0, start, warnings_of, windows_of
+from tests.lab.rounds import rounds
 
 SECONDS = 400
 CHANNELS = {
@@ -134,7 +134,7 @@ def test_skipping_changes_no_output_and_no_state(monkeypatch):
     monkeypatch.setattr(cell_processor._OpenTest, "skipped", counted)
     monkeypatch.setattr(cell_processor, "SHORTEST_STRETCH", 6)
     monkeypatch.setattr(cell_processor, "RECAP_EVERY_S", 70)
-    for seed in range(30 * int(os.environ.get("FUZZ", 1))):
+    for seed in range(rounds(30, at_least=15)):
         monkeypatch.setattr(cell_processor, "LARGEST_TEST_BYTES", 40_000 if seed % 10 == 0 else 10**9)
         compare(seed, seen)
     assert seen["skipped"] > seen["frames"] / 3

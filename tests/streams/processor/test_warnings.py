@@ -16,6 +16,7 @@ from streams.processor import CellProcessor
 from tests.lab.cases import SECOND, tables
 from tests.lab.logs import T0, frame, start, stop
 from tests.lab.memory import held_at_each_yield
+from tests.lab.rounds import rounds
 from tests.lab.warnings import clean, heard, messages_of, the_warning
 
 SIGNAL_FAULTS = [
@@ -119,7 +120,7 @@ CLEAN = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(rounds(50, at_least=len(CLEAN))))
 def test_a_clean_test_raises_nothing(seed):
     engine, procedure = CLEAN[seed % len(CLEAN)]
     assert heard(messages_of(simulate("cell-01", "t1", engine, seed, procedure=procedure))) == []
