@@ -147,8 +147,12 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.line("docs/development.md says how to point the tests at services that you run.")
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m picks by the marks
+@pytest.hookimpl(tryfirst=True)  # before -m and xdist read the marks
 def pytest_collection_modifyitems(items):
     for item in items:
         if _OUTSIDE & set(item.fixturenames):
             item.add_marker("services")
+        # Tests that share a fixture of their module stay in one process, so that it is set up once.
+        if any(found[-1].scope == "module" for found in item._fixtureinfo.name2fixturedefs.values()):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    items.sort(key=lambda item: not item.get_closest_marker("services"))  # The long ones start first.

@@ -173,7 +173,7 @@ def test_a_mode_is_sampled_for_three_minutes():
         ({"deterioration": {"assigned": True}}, "stage II only"),
         ({"methods": {"g3_weights": "90/10"}, "limits": {"standard": "stage-ii"}}, "stage I only"),
         ({"channels": {"thc": None}}, "carbon balance needs thc"),
-        ({"particulates": {"sample_kg": 1}}, "no particulate mass"),
+        ({"particulates": {"sample_kg": 1}}, "particulates belongs to .*, not to 2002-88"),
         ({"test": {"cycle": "c1"}}, "not a cycle of 2002-88"),
     ],
 )

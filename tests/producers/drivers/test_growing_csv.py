@@ -35,7 +35,7 @@ def test_a_file_that_grows_byte_by_byte_gives_each_whole_row_once(tmp_path, enco
         append(tmp_path / "log.csv", bytes([byte]))
         with suppress(InputError):  # until the header is there
             values += read()
-    assert values == [1234.5, Missing("the cell holds '#N/A'"), 1500]
+    assert values == [1234.5, Missing("the file has '#N/A'"), 1500]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])

@@ -57,7 +57,7 @@ def masses(bench):
         (start(at=T0 + 1000, other=1), "no sampling period"),
         (replace(start(at=T0 + 1000), test_id="t2"), "different cells or tests"),
         (replace(BEGIN, test={"test": b"bytes"}, test_id="t2"), "test file"),
-        (start(tables(fuel={"name": "lpg"})), "open already"),
+        (start(tables(fuel={"name": "lpg"})), "running already"),
         (replace(stop(BEGIN), test_id="t2"), "neither running"),
         (replace(entry("e", 1000), tables={"fuel": {"name": "lpg"}}), "cannot change"),
         (entry("e", 5), "too far from its gas"),

@@ -276,7 +276,7 @@ def test_a_replay_of_other_samples_cannot_complete_an_interrupted_one(tmp_path):
 
     assert Bench(tmp_path / "same").feed([*replayed(500)[:30], *replayed(500)]).finished[0].result.duration_s == 60
     other = Bench(tmp_path / "other").feed([*replayed(50)[:30], *replayed(500)])
-    assert other.finished[0].result.duration_s == 29 and "open already" in other.dead_letters[0].reason
+    assert other.finished[0].result.duration_s == 29 and "running already" in other.dead_letters[0].reason
 
 
 def going_back(bench, to_position):

@@ -260,7 +260,7 @@ def test_on_the_whtc_the_atmospheric_factor_is_only_reported(engine, factor):
         ),
         (cycle_test("r49-07", "whtc", engine={"full_load": [[900, 5], [800, 5]]}), "rising speed"),
         (cycle_test("r49-07", "whtc", validation={"early_gas_tolerances": True}), "gas engines on the ETC"),
-        (cycle_test("r49-07", "whtc", methods={"calculation": "molar"}), "r49-07 has no molar"),
+        (cycle_test("r49-07", "whtc", methods={"calculation": "molar"}), "methods.calculation belongs to r96"),
         (cycle_test("r49-07", "whtc", modes={"1": {"start_s": 0}}), "needs a modal cycle"),
         (cycle_test("r49-07", "whtc", channels={"nox": column("ppm", "wet")}, dilution={"mass_kg": 5}), "'dilute'"),
     ],
