@@ -21,8 +21,8 @@ check: lint ## Run the linter, the types and the tests that need no service, in 
 	FUZZ=$(or $(FUZZ),0.2) $(VENV)/bin/pytest --quiet --numprocesses 3 --dist worksteal -m "not services"
 
 test: lint cases ## Run every check, with real Kafka and InfluxDB
-	@# Most tests wait for a service, so five at a time fit two cores. They share one Kafka and one InfluxDB.
-	$(VENV)/bin/pytest --numprocesses 5 --dist loadgroup
+	@# Most tests wait for a service, so four at a time fit two cores. They share one Kafka and one InfluxDB.
+	$(VENV)/bin/pytest --numprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 faults: $(VENV)/tools ## Run the whole fault suite, for SEEDS=1-20; minutes for each seed
 	SEEDS=$(or $(SEEDS),1-20) $(VENV)/bin/pytest -s --show-capture=no tests/faults/test_suite.py \

@@ -176,7 +176,7 @@ def test_a_power_cut_of_a_lone_broker_loses_nothing_that_was_processed_or_comes_
     assert worker.log.read_text().count("Kafka has lost offsets") == 2 and stack.dead_letters() == []
 
 
-def test_samples_that_come_after_a_break_off_make_a_new_revision(stack):
+def test_samples_that_come_after_an_abort_make_a_new_revision(stack):
     whole = run_of("t1", 0, 30)
     worker = stack.spawn("process", DYNOSTREAM_ABANDON_AFTER_H="0.0005")
     stack.publish(whole[:11])

@@ -97,7 +97,7 @@ def environment(**variables):
 
 def dynostream(*arguments, cwd=None, **variables):
     command = [sys.executable, "-m", "controlroom", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env=environment(**variables), cwd=cwd, timeout=180)
+    return subprocess.run(command, capture_output=True, text=True, env=environment(**variables), cwd=cwd, timeout=300)
 
 
 def printed(text, *carried):

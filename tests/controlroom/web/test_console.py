@@ -75,11 +75,11 @@ def test_a_figure_is_shown_against_its_limit_and_a_failure_with_its_reason(conso
     expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5")
 
 
-def test_a_void_tests_report_passes_no_pollutant(console, visitor):
+def test_an_invalid_tests_report_passes_no_pollutant(console, visitor):
     begun = begin("cell-01", limits={"own": {"nox": 5}})  # It is below its limit only for what is missing.
     console.feed([begun, *frames(begun, range(20)), *frames(begun, range(20, 40), math.nan), stop(begun)])
     page = visitor.open(f"{console.address}/tests/cell-01/{begun.run}")
-    expect(page.locator("#limits td").nth(5)).to_have_text("void")
+    expect(page.locator("#limits td").nth(5)).to_have_text("invalid")
     expect(page.locator("#limits .gauge")).to_have_count(0)
 
 
@@ -161,7 +161,7 @@ def test_tests_are_searched_filtered_exported_and_reported(console, visitor):
     expect(page.locator("#results")).to_contain_text(f"{NOX_G_PER_KWH:.4f}")
 
 
-def test_qa_shows_the_biased_cell_the_shifted_test_drift_and_void_causes(console, visitor):
+def test_qa_shows_the_biased_cell_the_shifted_test_drift_and_invalid_causes(console, visitor):
     drift = {"nox": {"span_gas": 1000, "span_before": 995, "zero_after": 0, "span_after": 1005}}
     for number in range(21):
         console.feed(whole("cell-01", number=number, nox=[499, 501][number % 2] if number < 20 else 510))

@@ -41,7 +41,7 @@ def test_each_examples_report_has_every_pollutant_and_check_and_fits_a4(visitor,
     assert [float(points) * 25.4 / 72 for points in size] == pytest.approx([210, 297], abs=0.5)
 
 
-def test_a_void_tests_report_says_why_and_names_the_data_that_was_used(visitor, tmp_path):
+def test_an_invalid_tests_report_says_why_and_names_the_data_that_was_used(visitor, tmp_path):
     other = tmp_path / "other.csv"
     other.write_text("t,NOx\n0,500\n1,500\n2,500\n9,500\n")
     page, _ = report_of(visitor, tmp_path, write_case(tmp_path, "t,NOx\n0,1\n1,1\n"), "--data", other)

@@ -130,7 +130,7 @@ def on(day, **checks):
     )
 
 
-def test_an_overdue_check_voids_the_test_and_without_a_date_stays_open():
+def test_an_overdue_check_invalidates_the_test_and_without_a_date_is_not_checked():
     assert [on(day, linearity=[{}]).verdict for day in ("2027-02-28", "2027-03-01")] == ["no-limits", "invalid"]
     assert "NOx analyser was due again on 2027-02-28" in on("2027-03-01", linearity=[{}]).notes[0]
     assert check(on(None, linearity=[{}]), "instrument.linearity.overdue").lacks == "instruments.test_date"

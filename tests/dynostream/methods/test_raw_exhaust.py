@@ -41,7 +41,7 @@ def test_the_result_names_its_saturation_formula_and_claims_no_iso_conformity(me
 
 
 @pytest.mark.parametrize(("celsius", "passed"), [(5, True), (4.9, False)])
-def test_the_polynomial_voids_a_test_below_its_range(celsius, passed):
+def test_the_polynomial_invalidates_a_test_below_its_range(celsius, passed):
     channels = {"dew_point": constant(celsius, "degC")} | PRESSURE
     result = run(tables(corrections=HUMID, channels=channels, methods={"saturation_pressure": "polynomial"}))
     assert check(result, "saturation_polynomial").passed is passed
@@ -54,7 +54,7 @@ def test_the_ignition_picks_the_nox_factor(ignition, factor):
 
 
 @pytest.mark.parametrize(("peak", "passed"), [(25, True), (25.01, False)])
-def test_one_sample_above_25_g_per_kg_voids_the_test(peak, passed):
+def test_one_sample_above_25_g_per_kg_invalidates_the_test(peak, passed):
     test = tables(corrections=HUMID, channels={"intake_humidity": column("g/kg")})
     result = run(test, samples(range(10), nox=500, intake_humidity=[10] * 9 + [peak]))
     assert (check(result, "humidity_range").value, check(result, "humidity_range").passed) == (peak, passed)

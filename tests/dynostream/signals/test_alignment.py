@@ -69,7 +69,7 @@ def test_codes_and_impossible_values_are_missing_and_negative_readings_are_not()
 
 
 @pytest.mark.parametrize(("lost", "passed"), [(10, True), (11, False)])
-def test_coverage_below_99_per_cent_voids_the_test(lost, passed):
+def test_coverage_below_99_per_cent_invalidates_the_test(lost, passed):
     result = run(STEADY, samples(range(1000), nox=[np.nan] * lost + [500] * (1000 - lost)))
     assert check(result, "coverage.nox").passed is passed
     assert (result.verdict == "invalid") is not passed

@@ -245,7 +245,7 @@ def test_a_rivals_record_says_so_and_the_warning_ends_when_it_is_gone(tmp_path):
     assert remarks["a"] == (raised.cause,) and "while producer pc-a had cell-01" in remarks["b"][0]
 
 
-def test_a_test_is_void_if_its_own_producer_cannot_be_told(tmp_path):
+def test_a_test_is_invalid_if_its_own_producer_cannot_be_told(tmp_path):
     first, second = (sent(name, at, at + 30, ppm, named=False) for name, at, ppm in (("a", 0, 500), ("b", 0.5, 0)))
     bench = Hosted(tmp_path).run([first[0], *first[3:]], only_frames(second)[1:])
     assert bench.finished[0].result.verdict == "invalid" and "cannot be told" in bench.finished[0].result.notes[0]

@@ -152,7 +152,7 @@ def test_what_is_still_to_come_leaves_checks_open_and_no_number():
 
 
 @pytest.mark.parametrize(("co2", "unit"), [(0.723, "ppm"), (72.3, "%")])
-def test_a_co2_that_diluted_exhaust_cannot_have_voids_the_test(co2, unit):
+def test_a_co2_that_diluted_exhaust_cannot_have_invalidates_the_test(co2, unit):
     result = totals(tables(ETC, bags={"sample": {"co2": constant(co2, unit, "wet")}}))
     assert (result.pollutants["nox"].mass_g, result.verdict) == (None, "invalid")
 
