@@ -14,6 +14,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+import dynostream
+import streams
 from dynostream.cycles.reference import Reference
 from dynostream.messages import Start
 from dynostream.plan import Plan
@@ -36,9 +38,10 @@ _CONTAINERS = {
 
 @cache
 def _code() -> bytes:
-    digest, root = hashlib.sha256(f"{sys.version} {np.__version__}".encode()), Path(__file__).parents[2]
-    for path in sorted(path for package in ("dynostream", "streams") for path in (root / package).rglob("*.py")):
-        digest.update(path.read_bytes())
+    digest = hashlib.sha256(f"{sys.version} {np.__version__}".encode())
+    for folder in (*dynostream.__path__, *streams.__path__):
+        for path in sorted(Path(folder).rglob("*.py")):
+            digest.update(path.read_bytes())
     return digest.digest()
 
 

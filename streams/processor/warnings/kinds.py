@@ -10,7 +10,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "cannot-pass": Kind("Cannot pass", "Stop the test to save cell time, unless its figures are needed."),
-    "void": Kind("Invalid: data missing", "Repair the source and start again, unless its samples are only late."),
+    "void": Kind("Missing data", "Repair the source and start again, unless its samples are only late."),
     "clash": Kind("Two producers", "Stop the other producer, or give it a cell id of its own."),
     "silent": Kind("Source silent", "Check the instrument, its cable and the producer's log."),
     "clock": Kind("Clock skewed", "Synchronise this source's clock, then run the test again."),
