@@ -29,7 +29,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"There is no measure {', '.join(sorted(unknown))}. Choose among {', '.join(MEASURES)}.")
     memory_gb = psutil.virtual_memory().total / 1e9
     print(f"{os.cpu_count()} cores, {memory_gb:.0f} GB, {platform.system()}, Python {platform.python_version()}\n")
-    print("| Measure | dynostream | Beside | Target | |\n|---|---|---|---|---|", flush=True)
+    print("| Measure | dynostream | Compared with, or detail | Target | |\n|---|---|---|---|---|", flush=True)
     began = time.monotonic()
     with TemporaryDirectory() as folder:
         services = Services(Path(folder))

@@ -68,7 +68,7 @@ def measure(services: Services) -> Iterator[Row]:
         Record(folder).check()
     later_s, most_bytes = max(meanwhile_s) - median(usual_s), max(peaks.parents_bytes, peaks.children_bytes)
     beside = f"usually {median(usual_s):.2f} s after its last sample, at most {max(usual_s):.2f} s"
-    name = f"While 24 h of {CHANNELS} channels end, the latest window of {LATENCY_CELLS} other cells"
+    name = f"The slowest window of {LATENCY_CELLS} cells, while a 24 h test of {CHANNELS} channels is finished"
     yield Row(name, f"{later_s:.2f} s later than usual", beside, "2 s", later_s <= 2)
     beside = f"the worker or sink {peaks.parents_bytes / 1e6:.0f} MB; the record took {ended_s[0]:.0f} s"
     yield Row("The largest process meanwhile", f"{most_bytes / 1e6:.0f} MB", beside, "1 GB", most_bytes < 1e9)

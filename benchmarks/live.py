@@ -84,7 +84,9 @@ def capacity(services: Services) -> Iterator[Row]:
     beside = f"uncommitted: {first_s:.1f} s in the first minute, {last_s:.1f} s in the last"
     beside += f", at most {max(lags_s):.1f} s; {ended} tests ended"
     steady = last_s < first_s + 1 and max(lags_s) < 15
-    yield Row("Cells held live for 5 minutes", f"{CELLS:,} on {share:.0%} of a core", beside, "1,000", steady)
+    yield Row(
+        "Cells processed in real time for 5 minutes", f"{CELLS:,} on {share:.0%} of a core", beside, "1,000", steady
+    )
     yield Row("The sink meanwhile", f"{sinks:.0%} of a core", f"{sink_behind:,} messages uncommitted at the end")
     name = "Worker's resident memory per cell"
     yield Row(name, f"{per_cell_mb:.2f} MB", f"above {idle_bytes / 1e6:.0f} MB when idle", "1 MB", per_cell_mb < 1)

@@ -158,7 +158,7 @@ STATES = {
     "fail": "Fail",
     "running": "Running",
     "pass": "Pass",
-    "no-limits": "Finished",
+    "no-limits": "No limits",
 }
 
 

@@ -100,9 +100,9 @@ def test_a_cell_that_falls_silent_in_a_test_does_not_look_calm(console, visitor)
     page = visitor.open(console.address)
     for cell in console.lab.board.cells.values():
         cell.heard_s = time.time() - 60
-    expect(page.locator(".tile .badge")).to_have_text(["Silent", "Finished"])
+    expect(page.locator(".tile .badge")).to_have_text(["Silent", "No limits"])
     console.feed(frames(begun, [5]))
-    expect(page.locator(".tile .badge")).to_have_text(["Running", "Finished"])
+    expect(page.locator(".tile .badge")).to_have_text(["Running", "No limits"])
 
 
 def test_a_lost_connection_shows_as_stale_until_it_is_back(console, visitor):
