@@ -35,6 +35,7 @@ from dynostream.regulations.r49 import clauses, series_04
 from dynostream.regulations.r49.limits import standard_limits
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
+from dynostream.testfile.sampling_tables import Particulates, Smoke
 
 _EUROPEAN = ("esc", "elr", "etc")
 _ETC_S = 1800
@@ -137,10 +138,9 @@ def etc_omissions(feedback: Feedback, omit: str) -> Mapping[str, Mask]:
 
 
 def _check_scope(test: TestFile) -> None:
-    tables = test.tables()
-    if test.test.cycle == "elr" and tables.get("particulates"):
+    if test.test.cycle == "elr" and test.particulates not in (None, Particulates()):
         raise InputError("particulates: this table needs a cycle other than 'elr', which measures only smoke.")
-    if test.test.cycle != "elr" and tables.get("smoke"):
+    if test.test.cycle != "elr" and test.smoke != Smoke():
         raise InputError("smoke: this table needs the cycle 'elr'.")
 
 
