@@ -11,6 +11,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from threading import Thread
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -24,6 +25,7 @@ from streams.kafka.topics import Topics
 
 _ASK_EVERY_S, _TIMEOUT_S = 2, 10
 _COMMIT_EVERY_S = 1
+_CLOSE_WITHIN_S = 5
 _DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
 log = logging.getLogger(__name__)
@@ -104,8 +106,13 @@ class Reader:
             self._send_commits()
 
     def close(self) -> None:
+        """librdkafka waits for a commit's answer for as long as Kafka is away, so that is left to a thread."""
         self._send_commits()
-        self._consumer.close()
+        closing = Thread(target=self._consumer.close, name="closing", daemon=True)
+        closing.start()
+        closing.join(_CLOSE_WITHIN_S)
+        if closing.is_alive():
+            log.warning("Kafka did not answer the last commit. Some of %s may be read again.", self._topic)
 
     def _new_consumer(self) -> Consumer:
         more = {"enable.partition.eof": True, "error_cb": self._troubled, "on_commit": self._commit_answered}
@@ -206,7 +213,11 @@ class Reader:
              for p in found}
         )  # fmt: skip
 
-    def _revoked(self, *_: object) -> None:
+    def _revoked(self, consumer: Consumer, places: list[TopicPartition]) -> None:
+        if consumer is self._consumer:  # and not an earlier one that is still closing
+            self._let_go()
+
+    def _let_go(self) -> None:
         """What was read but is not dealt with is left to the next owner."""
         self._send_commits()
         self._read, self._done, self._sent, self._batch = {}, {}, {}, []
@@ -254,7 +265,7 @@ class Reader:
         self.close()
         self._consumer, self._must_reopen = self._new_consumer(), False
         if self._in_group:
-            self._revoked()
+            self._let_go()
             self.join()
         else:
             self._take_up({number: known.get(number, fresh) for number in self._numbers})

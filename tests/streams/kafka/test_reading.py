@@ -1,6 +1,8 @@
 """The readers of results and dead letters, when a log has holes, loses its end or is made again."""
 
 import signal
+import subprocess
+import sys
 from contextlib import ExitStack, closing, suppress
 
 import pytest
@@ -15,7 +17,7 @@ from streams.kafka.dead_letters import dead_letters_in
 from streams.kafka.results import following_results, results_consumer
 from streams.outputs import DeadLetter, Finished
 from streams.sink.health import Lag
-from tests.lab.cases import SECOND
+from tests.lab.cases import SECOND, environment
 from tests.lab.logs import T0
 from tests.lab.sinking import all_committed, provisioned, sinking
 from tests.lab.stack import Stack
@@ -23,11 +25,6 @@ from tests.lab.stack import Stack
 # A lone broker with transactions, which does not wait long for its own earlier life to be over.
 BROKER = {f"transaction.state.log.{name}": 1 for name in ("replication.factor", "min.isr", "num.partitions")}
 BROKER |= {"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 300}
-
-
-@pytest.fixture
-def stack(bare_stack):
-    return provisioned(bare_stack)
 
 
 @pytest.fixture(scope="module")
@@ -167,3 +164,30 @@ def test_the_lag_does_not_wait_for_offsets_that_the_log_has_lost():
     lag = Lag()
     lag.seconds({0: (90, 100), 1: (5, 9)}, 0)
     assert lag.seconds({0: (3, 3)}, 60) == 0
+
+
+COMMITS_AS_KAFKA_DIES = """
+import os, signal, sys, time
+from dynostream.service.settings import load_settings
+from streams.kafka.reader import reading_results
+
+settings, broker = load_settings({}, os.environ, None), int(sys.argv[1])
+with reading_results(settings, settings.sink_group) as reader:
+    reader.join()
+    while not reader.poll(0.2, 10):
+        pass
+    os.kill(broker, signal.SIGSTOP)
+    time.sleep(1.1)  # A commit is due each second.
+    reader.commit()
+    time.sleep(0.3)
+    os.kill(broker, signal.SIGKILL)
+"""
+
+
+def test_a_reader_whose_last_commit_gets_no_answer_still_lets_its_process_end(own_broker):
+    broker, stack = own_broker
+    stack.publish(results([1]), stack.settings.results_topic)
+    command = [sys.executable, "-c", COMMITS_AS_KAFKA_DIES, (broker.folder / "kafka.pid").read_text()]
+    done = subprocess.run(command, env=environment(**stack.variables), capture_output=True, text=True, timeout=90)
+    assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
+    assert "did not answer the last commit" in done.stderr
