@@ -14,6 +14,7 @@ from deploy.services import Services, Unavailable, influxd_command, kafka_comman
 from tests.lab.browser import CHROMIUM_FLAGS, Visitor
 from tests.lab.cases import ROOT
 from tests.lab.rounds import rounds
+from tests.lab.sinking import provisioned
 from tests.lab.stack import Stack
 
 settings.register_profile(
@@ -93,13 +94,7 @@ def bare_stack(services, tmp_path):
 
 @pytest.fixture
 def stack(bare_stack):
-    return _provisioned(bare_stack)
-
-
-def _provisioned(stack):
-    done = stack.run("provision")
-    assert done.returncode == 0, done.stderr
-    return stack
+    return provisioned(bare_stack)
 
 
 @pytest.fixture
@@ -116,7 +111,7 @@ def own_broker(services, own_services, tmp_path):
     own_services.start_kafka()
     variables = services | {"DYNOSTREAM_KAFKA": own_services.variables()["DYNOSTREAM_KAFKA"]}
     with closing(Stack(variables, tmp_path, own_broker=True)) as stack:
-        yield own_services, _provisioned(stack)
+        yield own_services, provisioned(stack)
 
 
 @pytest.fixture(scope="module")

@@ -23,14 +23,9 @@ from tests.lab.cases import ROOT, SECOND, constant, tables
 from tests.lab.collisions import Steady
 from tests.lab.grafana import TOKEN, FakeGrafana
 from tests.lab.logs import T0, Bench, frame, start, stop
-from tests.lab.sinking import all_committed, command, provisioned, sinking, write
+from tests.lab.sinking import all_committed, command, sinking, write
 
 DAY_S = 86_400
-
-
-@pytest.fixture
-def stack(bare_stack):
-    return provisioned(bare_stack)
 
 
 @contextmanager

@@ -26,11 +26,6 @@ MEASUREMENTS = "window", "result", "outcome", "emission", "warning"
 LATE = [Steady("late", "t1", 0, 5, 500), Steady("late", "t2", -900, 905, 450), Steady("late", "t3", 0, 2, 50)]
 
 
-@pytest.fixture
-def stack(bare_stack):
-    return provisioned(bare_stack)
-
-
 def ask(stack, query, **variables):
     now_ms = T0 // 10**6 + 60_000
     variables = {"pollutant": "nox"} | variables
