@@ -24,7 +24,11 @@ from dynostream.plan.limits import Limit
 from streams.processor import CellProcessor, planned
 
 # The folder is shared, so a checkpoint may build data and the processor's parts, and call nothing else.
-_OWN_MODULES = {"dynostream.signals.alignment", "dynostream.testfile.channels", "dynostream.signals.recording"}
+_PROCESSOR_PARTS = ("cell_processor", "windows", "progress", "recent", "rolling", "targets")
+_OWN_MODULES = {
+    *(f"streams.processor.{name}" for name in _PROCESSOR_PARTS),
+    *(f"dynostream.{name}" for name in ("signals.alignment", "signals.recording", "testfile.channels")),
+}
 _CONTAINERS = {
     ("collections", "Counter"),
     ("collections", "deque"),
@@ -71,7 +75,7 @@ class _Unpacker(pickle.Unpickler):
             return super().find_class(module, name)
         found = getattr(sys.modules.get(module), name, None)
         if isinstance(found, type) and found.__module__ == module and module.startswith(("streams.", "dynostream.")):
-            is_part = module in _OWN_MODULES or module.startswith(("streams.processor.", "dynostream.cycles."))
+            is_part = module in _OWN_MODULES or module.startswith(("streams.processor.warnings.", "dynostream.cycles."))
             if is_part or issubclass(found, msgspec.Struct):
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is no part of a cell's state")
