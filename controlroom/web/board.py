@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controlroom.web.rendering import VERDICTS
 from dynostream import InputError, parse_test
 from dynostream.arrays import Array
 from dynostream.messages import Event
@@ -154,11 +155,11 @@ STATES = {
     "failing": "Cannot pass",
     "running-invalid": "Invalid, running",
     "warning": "Warning",
-    "invalid": "Invalid",
-    "fail": "Fail",
+    "invalid": VERDICTS["invalid"],
+    "fail": VERDICTS["fail"],
     "running": "Running",
-    "pass": "Pass",
-    "no-limits": "No limits",
+    "pass": VERDICTS["pass"],
+    "no-limits": VERDICTS["no-limits"],
 }
 
 
