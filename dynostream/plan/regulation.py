@@ -40,7 +40,7 @@ class Regulation:
     """Refuses an engine, a fuel or a choice that the regulation does not cover."""
 
     limits: Callable[[TestFile], list[Limit]]
-    """The regulation's own limits, as `[limits]` selects them."""
+    """The limits that the regulation sets, as `[limits]` selects them. The lab's own limits are added to these."""
 
     own_limit_rounding: Callable[[TestFile], Rounding] = lambda test: unrounded
     own_limit_unit: str = "g/kWh"
