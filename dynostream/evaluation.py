@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from dynostream.arrays import Array, Mask, stretches
 from dynostream.bounds import within
+from dynostream.errata import VERSION
 from dynostream.errors import InputError
 from dynostream.instruments import status
 from dynostream.plan import Finding, Outcome, Plan
@@ -81,7 +82,9 @@ def evaluate(test: TestFile, recording: Recording) -> Result:
     limits = tuple(found for found in findings if isinstance(found, Judgement))
     switches = test.corrections.__struct_fields__
     result = Result(
+        software=VERSION,
         test=Identity(test.test.id, test.test.cell, test.test.regulation, test.test.cycle),
+        phase=test.test.phase,
         fuel=fuel_name(test),
         duration_s=line.duration_s,
         work_kwh=values.number("work_kwh"),

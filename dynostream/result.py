@@ -1,9 +1,13 @@
 """The result of a test. `dynostream evaluate --json` prints these structs as they stand."""
 
 import datetime
+from collections.abc import Iterator
 from typing import Literal
 
 import msgspec
+from msgspec.structs import force_setattr
+
+from dynostream.errata import FIRST_VERSION
 
 RESULT_FORMAT = 1
 
@@ -44,7 +48,7 @@ class Figure(msgspec.Struct, frozen=True):
 class Judgement(msgspec.Struct, frozen=True):
     """A result against its limit. `reported` is rounded as the regulation asks, and is what is judged.
 
-    `passed` is None for what was not measured.
+    `passed` is None for what was not measured. The texts keep the digits that a number loses, as in `455.0`.
     """
 
     name: str
@@ -53,6 +57,8 @@ class Judgement(msgspec.Struct, frozen=True):
     limit: float
     unit: str
     passed: bool | None
+    reported_text: str = ""
+    limit_text: str = ""
 
 
 class ModeResult(msgspec.Struct, frozen=True):
@@ -115,8 +121,12 @@ class Readings(msgspec.Struct, frozen=True):
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """A `cold` run is judged only together with its hot run, so it has no limits of its own."""
+
     format: int = RESULT_FORMAT
+    software: str = FIRST_VERSION
     test: Identity
+    phase: Literal["cold", "hot"] | None = None
     fuel: str = ""
     duration_s: float
     work_kwh: float | None
@@ -133,6 +143,21 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     instruments: tuple[InstrumentCheck, ...] = ()
     notes: tuple[str, ...]
     verdict: Verdict
+    complete: bool = False
+    outstanding: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """`complete` and `outstanding` follow from the rest, also in a stored result that does not have them."""
+        if not (self.complete or self.outstanding):
+            outstanding = tuple(dict.fromkeys(self._outstanding()))
+            force_setattr(self, "outstanding", outstanding)
+            force_setattr(self, "complete", not outstanding)
+
+    def _outstanding(self) -> Iterator[str]:
+        if self.phase == "cold":
+            yield "The hot run: a cold run is judged only together with it."
+        yield from (f"{limit.name} is limited, but has no result." for limit in self.limits if limit.passed is None)
+        yield from (f"{c.name} is not checked: it needs {c.lacks}." for c in self.checks if c.passed is None)
 
     def to_json(self) -> str:
         return msgspec.json.format(msgspec.json.encode(self), indent=2).decode()

@@ -134,7 +134,12 @@ def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
     known |= {"thc", "nox"} if "thc_nox" in known else set()
     limited = [name for name in plan.final if plan.limit(name) or (name in ("thc", "nox") and plan.limit("thc_nox"))]
     without = [name for name in limited if name not in (*known, "nh3", "smoke")]
-    if without and (plan.test.limits.standard or plan.test.limits.category) and provision in plan.clauses:
+    if (
+        without
+        and plan.limits
+        and (plan.test.limits.standard or plan.test.limits.category)
+        and provision in plan.clauses
+    ):
         plan.lacks(
             "deterioration", plan.clause(provision), "applied", f"[deterioration] factors for {', '.join(without)}"
         )

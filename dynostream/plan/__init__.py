@@ -40,7 +40,8 @@ class Plan:
     `final` that of the figure which a limit judges. `awaited` pollutants have no step until an entry
     brings their data. The live rates are `power_kw` and `P_g_per_s`.
     `factors` and `figures` name the other steps that a result lists. `ranges` gives, by check, a step and the
-    bounds that it should stay in. `per_mode` adds values that are not a mode's mean.
+    bounds that it should stay in. `per_mode` adds values that are not a mode's mean. A cold run has no `limits`: its
+    `deferred_limits` judge it together with its hot run.
     """
 
     test: TestFile
@@ -59,6 +60,7 @@ class Plan:
     factors: list[str] = field(default_factory=list)
     figures: list[str] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
+    deferred_limits: list[Limit] = field(default_factory=list)
     ranges: dict[str, tuple[str, float, float]] = field(default_factory=dict)
     per_mode: list[Callable[[Timeline], Mapping[str, Floats]]] = field(default_factory=list)
     checks: list[Callable[[Outcome], Iterable[Finding]]] = field(default_factory=list)
@@ -73,7 +75,7 @@ class Plan:
         return all(name in self.test.channels for name in channels)
 
     def limit(self, name: str) -> Limit | None:
-        return next((limit for limit in self.limits if limit.name == name), None)
+        return next((limit for limit in (*self.limits, *self.deferred_limits) if limit.name == name), None)
 
     def clause(self, provision: Provision) -> str:
         """Raises InputError for a method that the regulation bars or does not have."""

@@ -32,7 +32,7 @@ def three_figures(value: Decimal, limit: Decimal) -> Decimal:
 
 
 def _rounded(value: Decimal, exponent: int) -> Decimal:
-    return value.scaleb(-exponent).to_integral_value(ROUND_HALF_EVEN).scaleb(exponent)
+    return Decimal(int(value.scaleb(-exponent).to_integral_value(ROUND_HALF_EVEN))).scaleb(exponent)
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,21 @@ class Limit:
         return 3 if self.unit == "mg/kWh" else 0
 
     def judge(self, result: float | None) -> Judgement:
+        limit, limit_text = float(self.printed), _written(self.printed)
         if result is None:
-            return Judgement(self.name, self.clause, None, float(self.printed), self.unit, None)
+            return Judgement(self.name, self.clause, None, limit, self.unit, None, "", limit_text)
         # Thirteen figures leave out the noise of binary arithmetic, which must not break a tie.
         reported = self.rounding(Decimal(f"{result:.13g}").scaleb(self._exponent), self.printed)
-        return Judgement(
-            self.name, self.clause, float(reported), float(self.printed), self.unit, reported <= self.printed
-        )
+        passed, text = reported <= self.printed, _written(reported)
+        if self.rounding is unrounded:
+            # Four figures, or as many more as it takes to show that a result is over its limit.
+            shown = (significant(reported, figures) for figures in range(4, 14))
+            text = _written(next(each for each in shown if (each <= self.printed) == passed))
+        return Judgement(self.name, self.clause, float(reported), limit, self.unit, passed, text, limit_text)
+
+
+def _written(number: Decimal) -> str:
+    return f"{number:e}".replace("e+", "e") if number.adjusted() > 5 else f"{number:f}"
 
 
 def limits(clause: str, rounding: Rounding, unit: str = "g/kWh", **printed: str | None) -> list[Limit]:

@@ -46,7 +46,10 @@ class Regulation:
     own_limit_unit: str = "g/kWh"
 
     complete: Callable[[Plan], None]
-    """Adds the steps and the checks."""
+    """Adds the steps, and the checks that belong to a calculation."""
+
+    procedure: Callable[[Plan], None] = lambda plan: None
+    """Adds the checks on how the test was run. It refuses nothing and changes no figure."""
 
     def check_cycle(self, test: TestFile) -> None:
         cycle = test.test.cycle

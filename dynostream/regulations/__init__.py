@@ -9,9 +9,11 @@ from pkgutil import iter_modules
 
 from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
+from dynostream.errata import Erratum
 from dynostream.errors import InputError, suggestion
 from dynostream.plan import Plan
 from dynostream.plan.limits import with_own_limits
+from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
 from dynostream.plan.unused import refuse_unaccepted, refuse_unused
 from dynostream.testfile import TestFile
@@ -57,6 +59,19 @@ def plan_test(test: TestFile) -> Plan:
     refuse_unaccepted(plan, regulation, _BY_NAME.values())
     rounding, unit = regulation.own_limit_rounding(test), regulation.own_limit_unit
     plan.limits = with_own_limits(regulation.limits(test), test.limits.own, rounding, unit)
+    if test.test.phase == "cold":
+        _defer_limits(plan)
     regulation.complete(plan)
+    if Erratum.PROCEDURE.corrected:
+        regulation.procedure(plan)
     refuse_unused(plan)
     return plan
+
+
+def _defer_limits(plan: Plan) -> None:
+    test = plan.test
+    if test.test.cycle not in ("free", "custom") and Provision.COLD_START not in plan.clauses:
+        raise InputError(f"test.phase: {test.test.cycle} has no cold run under {test.test.regulation}. Remove it.")
+    if test.cold_start:
+        raise InputError("cold_start: this table belongs to the hot run, and test.phase says that this one is cold.")
+    plan.limits, plan.deferred_limits = [], plan.limits

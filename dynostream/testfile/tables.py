@@ -53,6 +53,9 @@ class Test(Table, frozen=True):
     averaging_s: Positive | None = None
     work_kwh: Positive | None = None
     distance_km: Positive | None = None
+    phase: Literal["cold", "hot"] | None = None
+    engine_start_s: Annotated[float, Meta(ge=0, le=600)] = 0.0
+    altitude_m: Annotated[float, Meta(ge=-500, le=6000)] | None = None
 
 
 class Engine(Table, frozen=True):

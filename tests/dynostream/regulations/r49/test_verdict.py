@@ -267,5 +267,5 @@ def test_a_verdict_that_the_regulation_does_not_give_is_refused(changes, message
 
 def test_the_json_holds_the_judgement():
     assert json.loads(totals(emitting(0.5, limits=EURO_VI)).to_json())["limits"][2] == {
-        "name": "nox", "clause": "R49, 5.3, Table 1", "reported": 500, "limit": 460, "unit": "mg/kWh", "passed": False,
+        "name": "nox", "clause": "R49, 5.3, Table 1", "reported": 500, "limit": 460, "unit": "mg/kWh", "passed": False, "reported_text": "500.0", "limit_text": "460",
     }  # fmt: skip
