@@ -8,12 +8,14 @@ from operator import itemgetter
 from pathlib import Path
 
 from dynostream.arrays import SECOND_NS
+from dynostream.errata import undone
 from dynostream.errors import InputError
 from dynostream.messages import Entry, Frame
 from producers.replay import Timed, frames_of
 from streams.outputs import Finished, InstrumentsJudged, Output, Windows
 from streams.processor import CellProcessor
 from streams.records import Record, instrument_checks
+from streams.records.releases import errata_after
 from streams.sink.influx import Bucket, Tally
 from streams.sink.lanes import Lanes
 
@@ -58,6 +60,17 @@ def _results_of(record: Record) -> list[Finished]:
 
 
 def _windows_of(record: Record) -> Iterator[Windows]:
+    """As the release of the latest result computed them, so that they add up to that result."""
+    errata, blocks = errata_after(record.release(record.latest_revision())), _computed_windows(record)
+    while True:
+        with undone(errata):  # Not around the yield, or it would hold for the caller too.
+            block = next(blocks, None)
+        if block is None:
+            return
+        yield block
+
+
+def _computed_windows(record: Record) -> Iterator[Windows]:
     """None for a run beside the cell's own: they would be drawn and summed as the cell's."""
     if not (events := record.events()).had_the_cell:
         return

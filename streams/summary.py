@@ -1,9 +1,10 @@
 """A final result in brief, as the console lists it and InfluxDB stores it."""
 
+import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from dynostream.result import Check, InstrumentCheck, Result
+from dynostream.result import Check, InstrumentCheck, Judgement, Result
 from streams.outputs import AnalyserDrift, Finished
 
 # Why a test is invalid, by words in the name of a check that failed. The first that fits is taken.
@@ -36,17 +37,50 @@ def subject_of(check: InstrumentCheck) -> str:
 
 
 @dataclass(frozen=True, slots=True)
+class Printed:
+    """A result and its limit with the regulation's digits, and in its unit."""
+
+    result: str
+    limit: str
+    unit: str
+
+    @classmethod
+    def of(cls, judged: Judgement) -> "Printed":
+        """A result of the first release has only the numbers."""
+        result = judged.reported_text or ("-" if judged.reported is None else f"{judged.reported:.6g}")
+        return cls(result, judged.limit_text or f"{judged.limit:g}", judged.unit)
+
+
+@dataclass(frozen=True, slots=True)
 class Emission:
-    """The figure that a limit judges, or would. It is not rounded, but `exceeded` is as the regulation rounds."""
+    """The figure that a limit judges, or would. It is not rounded, but `exceeded` is as the regulation rounds.
+
+    One that is `adjusted` has a cold run, regeneration, a fuel ratio or deterioration worked in.
+    """
 
     value: float | None
     unit: str
     limit: float | None = None
     exceeded: bool = False
+    printed: Printed | None = None
+    adjusted: bool = False
 
     @property
     def of_limit(self) -> float | None:
         return self.value / self.limit if self.limit and self.value is not None else None
+
+    @property
+    def texts(self) -> tuple[str, str]:
+        """The printed result and limit, each with its unit, so that no program takes them for numbers."""
+        if printed := self.printed:
+            return f"{printed.result} {printed.unit}", f"{printed.limit} {printed.unit}"
+        return "", ""
+
+
+def _is_partial(judged: Judgement, emissions: Mapping[str, Emission]) -> bool:
+    """A sum can fail on one of its parts. That part is not the sum, and must not be charted as it."""
+    parts = (emissions.get(name) for name in ("thc", "nox"))
+    return judged.name == "thc_nox" and any(part is None or part.value is None for part in parts)
 
 
 def _emissions(result: Result) -> dict[str, Emission]:
@@ -54,13 +88,17 @@ def _emissions(result: Result) -> dict[str, Emission]:
     emissions = {}
     for name, found in result.pollutants.items():
         per_kwh = found.g_per_kwh if found.final_g_per_kwh is None else found.final_g_per_kwh
-        emissions[name] = Emission(found.g_per_km, "g/km") if by_distance else Emission(per_kwh, "g/kWh")
+        emission = Emission(found.g_per_km, "g/km") if by_distance else Emission(per_kwh, "g/kWh")
+        emissions[name] = replace(emission, adjusted=found.final_g_per_kwh is not None)
     for judged in result.limits:
-        if judged.reported is not None:
+        if judged.reported is not None and not _is_partial(judged, emissions):
             unit, per_unit = (judged.unit[1:], 1000) if judged.unit.startswith("mg/") else (judged.unit, 1)
             known = emissions.get(judged.name)
             value = known.value if known and known.unit == unit else judged.reported / per_unit
-            emissions[judged.name] = Emission(value, unit, judged.limit / per_unit, judged.passed is False)
+            adjusted = any(emissions[part].adjusted for part in judged.name.split("_") if part in emissions)
+            emissions[judged.name] = Emission(
+                value, unit, judged.limit / per_unit, judged.passed is False, Printed.of(judged), adjusted
+            )
     return emissions
 
 
@@ -81,6 +119,11 @@ class Summary:
     work_kwh: float | None = None
     failed: tuple[Check, ...] = ()
     refusal: str | None = None
+    exceeded: tuple[Judgement, ...] = ()
+    complete: bool = False
+    outstanding: tuple[str, ...] = ()
+    phase: str = ""
+    software: str = ""
 
     @classmethod
     def of(cls, finished: Finished) -> "Summary":
@@ -93,7 +136,15 @@ class Summary:
         return cls(
             *known, finished.drifts, _emissions(result), result.verdict, result.test.regulation, result.test.cycle,
             result.duration_s, result.work_kwh, failed,
+            exceeded=tuple(limit for limit in result.limits if limit.passed is False), complete=result.complete,
+            # A fleet's tests repeat the same few lines, and the console keeps every test in memory.
+            outstanding=tuple(map(sys.intern, result.outstanding)), phase=result.phase or "", software=result.software,
         )  # fmt: skip
+
+    @property
+    def procedure(self) -> str:
+        """Tests of one engine that share it should give one result, so cold runs have their own."""
+        return f"{self.regulation} {self.cycle}" + " cold" * (self.phase == "cold")
 
     @property
     def causes(self) -> set[str]:

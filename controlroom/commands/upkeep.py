@@ -18,6 +18,7 @@ from controlroom.commands.arguments import (
     TopicPrefix,
     settings_of,
 )
+from dynostream.errata import VERSION
 from dynostream.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,13 +44,32 @@ def _for_each_record(folders: Sequence[Path], work: Callable[["Record"], str]) -
 def verify(folders: Folders) -> None:
     """Check records byte by byte, and recompute their results.
 
+    The exit status is 2 for a changed byte or a forged result. A result that this release corrects is neither:
+    its differences are listed with their clauses.
+
     \b
     Example:
       dynostream verify /srv/records/cell-07
     """
     from streams.records import verification
+    from streams.records.corrections import with_errata
 
-    if not _for_each_record(folders, lambda record: f"intact, and recomputed. Digest {verification.verify(record)}"):
+    corrected = []
+
+    def said(record: "Record") -> str:
+        verified = verification.verify(record)
+        lines = [f"intact, and recomputed. Digest {verified.digest}"]
+        for revision, found in verified.corrected.items():
+            lines.append(f"  Release {VERSION} corrects revision {revision}, which {record.release(revision)} made:")
+            lines += (f"    {line}" for line in with_errata(found))
+        if verified.corrected:
+            corrected.append(record)
+        return "\n".join(lines)
+
+    all_intact = _for_each_record(folders, said)
+    if corrected:
+        print(f"{len(corrected)} record(s) have a result that this release corrects. No record was changed.")
+    if not all_intact:
         raise typer.Exit(2)
 
 

@@ -9,6 +9,9 @@
 
 Nothing in a record is ever changed. Format 2 adds the start's producer, remarks, and revisions with samples.
 A record that has none of them is written in format 1.
+
+A revision names the release that made it twice: in its result, and in its events.json or entry.json. Those of the
+first release name none.
 """
 
 import hashlib
@@ -17,12 +20,13 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
 from msgspec.structs import replace
 
 from dynostream import InputError, Recording, Result, evaluate, parse_test
+from dynostream.errata import FIRST_VERSION, VERSION
 from dynostream.errors import located
 from dynostream.messages import Entry, Event, Start, Stop
 from dynostream.regulations import plan_test
@@ -63,6 +67,10 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
+class _Signed(msgspec.Struct):
+    software: Annotated[str, msgspec.Meta(pattern=r"^[0-9]{1,6}(\.[0-9]{1,6}){2}\Z")] = FIRST_VERSION
+
+
 class _Refusal(msgspec.Struct):
     refusal: str | None = None
 
@@ -98,8 +106,8 @@ class Record:
             (draft / "samples").mkdir()
             for name, samples in sources.items():
                 samples.write(draft / f"samples/{name}.parquet")
-            write_durably(draft / "events.json", _json(events))
-            _conclude(draft, _evaluated(test, _recording(draft, events, test)))
+            write_durably(draft / "events.json", _signed(events))
+            _conclude(draft, evaluated(test, _recording(draft, events, test)))
 
     def revise(self, entry: Entry) -> int:
         """The revision that holds `entry`, made now unless the entry is a repeat."""
@@ -110,8 +118,8 @@ class Record:
         test = _test(self.events(latest).start, [*entries, entry])
         plan_test(test)
         with drafted(self.revision_folder(latest + 1)) as draft:
-            write_durably(draft / "entry.json", _json(entry))
-            _conclude(draft, _evaluated(test, self._recording(latest, test)))
+            write_durably(draft / "entry.json", _signed(entry))
+            _conclude(draft, evaluated(test, self._recording(latest, test)))
         return self.revise(entry)
 
     def events(self, revision: int | None = None) -> Events:
@@ -144,9 +152,9 @@ class Record:
         names = [_in_revision(basis, f"samples/{source}.parquet") for source in self.events(basis).start.periods_ns]
         return {name: self._checked(name) for name in names}
 
-    def load(self, only_calculated: bool = False) -> tuple[TestFile, Recording]:
-        """The test as of the latest revision, and its samples: all, or those of the channels that it names."""
-        revision = self.latest_revision()
+    def load(self, only_calculated: bool = False, revision: int | None = None) -> tuple[TestFile, Recording]:
+        """The test as of a revision, by default the latest, and its samples: all, or those that it calculates with."""
+        revision = revision or self.latest_revision()
         test = self._test(revision)
         return test, self._recording(revision, test if only_calculated else None)
 
@@ -160,10 +168,13 @@ class Record:
             start.cell, start.test_id, start.start_ns, revision, result, refusal, test.engine.name, _drifts(test)
         )
 
-    def results(self, revision: int) -> tuple[bytes, bytes]:
-        """A revision's JSON as it is stored, and as its samples give it now."""
-        test = self._test(revision)
-        return self._read(_in_revision(revision, "result.json")), _evaluated(test, self._recording(revision, test))
+    def stored_result(self, revision: int) -> bytes:
+        return self._read(_in_revision(revision, "result.json"))
+
+    def release(self, revision: int) -> str:
+        """The one that made a revision. A refusal names none itself."""
+        name = "events.json" if self._basis(revision) == revision else "entry.json"
+        return self._decoded(_in_revision(revision, name), _Signed).software
 
     def revision_folder(self, revision: int) -> Path:
         return self.folder / f"revision-{revision}"
@@ -207,7 +218,7 @@ class Record:
         with located(self.folder / name):
             try:
                 return msgspec.json.decode(content, type=kind)
-            except msgspec.DecodeError as error:
+            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 raise InputError(str(error)) from None
 
 
@@ -254,20 +265,28 @@ def _recording(folder: Path, events: Events, only_for: TestFile | None) -> Recor
     return Recording(sources, events.start.start_ns, events.stop.end_ns, events.stop.broken_off)
 
 
-def _evaluated(test: TestFile, recording: Recording) -> bytes:
-    """The samples are kept whatever is wrong with them. What is wrong with this computer is no result, and raises."""
+def evaluated(test: TestFile, recording: Recording) -> Result | str:
+    """The result, or why the samples give none. What is wrong with this computer is neither, and raises."""
     try:
-        return _json(evaluate(test, recording))
+        return evaluate(test, recording)
     except InputError as error:
-        return _json(_Refusal(str(error)))
+        return str(error)
     except (MemoryError, OSError, ImportError):
         raise
     except Exception as error:
         log.exception("Evaluating %s on %s failed", test.test.id, test.test.cell)
-        return _json(_Refusal(f"an internal error: {error!r}"))
+        return f"an internal error: {error!r}"
 
 
-def _json(content: msgspec.Struct) -> bytes:
+def stored_form(result: Result | str) -> bytes:
+    return _json(_Refusal(result) if isinstance(result, str) else result)
+
+
+def _signed(content: Events | Entry) -> bytes:
+    return _json(msgspec.to_builtins(content) | {"software": VERSION})
+
+
+def _json(content: object) -> bytes:
     return msgspec.json.format(msgspec.json.encode(content), indent=2) + b"\n"
 
 
@@ -276,7 +295,7 @@ def manifest_line(name: str, content: bytes | Path) -> bytes:
         return f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {name}\n".encode()
 
 
-def _conclude(draft: Path, result: bytes) -> None:
-    write_durably(draft / "result.json", result)
+def _conclude(draft: Path, result: Result | str) -> None:
+    write_durably(draft / "result.json", stored_form(result))
     names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
     write_durably(draft / MANIFEST, b"".join(manifest_line(name, draft / name) for name in names))

@@ -1,17 +1,22 @@
 """Checks a test record: each byte against its manifests, and each result against its raw samples."""
 
 import hashlib
-import math
-from collections import Counter
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
+from dynostream.errata import VERSION, undone
+from dynostream.errors import InputError, located
+from streams.records import releases
+from streams.records.corrections import Correction, corrections
+from streams.records.record import MANIFEST, Record, evaluated, manifest_line, stored_form
 
-from dynostream.errors import InputError
-from streams.records.record import MANIFEST, Record, manifest_line
 
-_LAST_BITS = 1e-9  # Processors of different make round a logarithm differently.
+@dataclass(frozen=True)
+class Verified:
+    """`digest` covers all the record, and is to be noted elsewhere. `corrected` has only the revisions that are."""
+
+    digest: str
+    corrected: dict[int, list[Correction]]
 
 
 def records_under(path: Path) -> list[Record]:
@@ -27,22 +32,30 @@ def records_under(path: Path) -> list[Record]:
     return [Record(folder) for folder in found]
 
 
-def verify(record: Record) -> str:
-    """Raises InputError for the first fault. Returns a digest of all the record, to be noted elsewhere."""
+def verify(record: Record) -> Verified:
+    """Raises InputError for the first fault."""
     revisions = [record.folder]
     while (folder := record.revision_folder(len(revisions) + 1)).is_dir():
         revisions.append(folder)
     manifests = [_checked_manifest(folder, revisions[1:]) for folder in revisions]
-    for revision in range(1, len(revisions) + 1):
-        stored, again = (dict(_figures(msgspec.json.decode(result))) for result in record.results(revision))
-        # A later release may give more figures, but none of the stored ones may change.
-        for name, value in stored.items():
-            if name not in again or not _same(value, again[name]):
-                raise InputError(
-                    f"{record.folder}: revision {revision} has {name} = {value}, "
-                    f"but its samples give {again.get(name, 'none')}."
-                )
-    return hashlib.sha256(b"".join(manifests)).hexdigest()
+    found = {revision: verify_result(record, revision) for revision in range(1, len(revisions) + 1)}
+    corrected = {revision: changes for revision, changes in found.items() if changes}
+    return Verified(hashlib.sha256(b"".join(manifests)).hexdigest(), corrected)
+
+
+def verify_result(record: Record, revision: int) -> list[Correction]:
+    """Raises InputError unless the stored result is what its own release gives. Returns what this one corrects."""
+    release, stored = record.release(revision), record.stored_result(revision)
+    place = f"{record.folder}: revision {revision}"
+    if releases.order_of(release) > releases.order_of(VERSION):
+        raise InputError(f"{place} names release {release}, and this is {VERSION}. Verify it with that or a later one.")
+    record.finished(revision)  # It must be a result at all.
+    test, recording = record.load(only_calculated=True, revision=revision)
+    with undone(errata := releases.errata_after(release)):
+        again = stored_form(evaluated(test, recording))
+    with located(place):
+        releases.compare(stored, again, release)
+    return corrections(lambda: evaluated(test, recording), errata) if errata else []
 
 
 def _checked_manifest(folder: Path, revisions: list[Path]) -> bytes:
@@ -59,26 +72,3 @@ def _checked_manifest(folder: Path, revisions: list[Path]) -> bytes:
     if manifest != b"".join(lines[name] for name in sorted(lines)):
         raise InputError(f"{folder / MANIFEST}: was changed, or lists a file that is gone.")
     return manifest
-
-
-def _figures(part: object, name: str = "") -> Iterator[tuple[str, object]]:
-    """Numbers, judgements and the verdict. Wording may differ between releases."""
-    if isinstance(part, dict):
-        for key, value in part.items():
-            yield from _figures(value, f"{name}.{key}" if name else key)
-    elif isinstance(part, list):
-        seen: Counter[str] = Counter()
-        for item in part:
-            key = str(item.get("name", "")) if isinstance(item, dict) else ""
-            seen[key] += 1
-            yield from _figures(item, f"{name}.{key}[{seen[key]}]")
-    elif name == "refusal":
-        yield name, True
-    elif not isinstance(part, str) or name == "verdict" or name.startswith("test."):
-        yield name, part
-
-
-def _same(stored: object, again: object) -> bool:
-    if isinstance(stored, float) and isinstance(again, float):
-        return math.isclose(stored, again, rel_tol=_LAST_BITS)
-    return stored == again

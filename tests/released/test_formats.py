@@ -10,6 +10,7 @@ import pytest
 from confluent_kafka import TopicPartition
 from pytest import approx
 
+from dynostream.errata import VERSION
 from dynostream.messages import MESSAGE_FORMAT, Input, decode, encode
 from dynostream.result import RESULT_FORMAT
 from producers.edge.spool import SPOOL_FORMAT
@@ -118,7 +119,8 @@ def test_what_uses_nothing_of_format_2_is_still_written_in_format_1(tmp_path):
     assert {encode(decode(message))[0] for message in messages} == {1}
     assert {encode(output)[0] for output in Bench(tmp_path).feed(messages).outputs} == {1}
     (kept,), (made,) = records_under(FORMATS / "1/kept"), records_under(tmp_path)
-    assert (made.folder / "events.json").read_text() == (kept.folder / "events.json").read_text()
+    now, then = (msgspec.json.decode((record.folder / "events.json").read_bytes()) for record in (made, kept))
+    assert now == then | {"software": VERSION}
 
 
 def test_a_stored_ledger_and_its_broken_off_test_go_on_and_a_record_with_later_samples_is_read(tmp_path):

@@ -5,12 +5,13 @@ import pytest
 
 from dynostream import InputError
 from dynostream.messages import Entry
-from streams.records import MANIFEST, Record, manifest_line
+from streams.records import MANIFEST, Record
 from streams.records.verification import verify
 from tests.faults.traffic import CELLS, Traffic
 from tests.faults.trial import compare_influx
 from tests.lab.cases import dynostream
 from tests.lab.logs import T0, Bench, frame, start, stop
+from tests.lab.records import rewrite
 
 DRIFT = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 980}}}
 
@@ -25,17 +26,8 @@ def files_of(record):
     return sorted(path for path in record.folder.rglob("*") if path.is_file())
 
 
-def forge(path, old, new):
-    """A change with its checksum put right."""
-    before, manifest = path.read_bytes(), path.with_name(MANIFEST)
-    assert old in before
-    path.write_bytes(before.replace(old, new, 1))
-    lines = (manifest_line(path.name, content) for content in (before, path.read_bytes()))
-    manifest.write_bytes(manifest.read_bytes().replace(*lines))
-
-
 def test_a_changed_byte_is_found_in_any_file(record):
-    digest, random = verify(record), Random(0)
+    digest, random = verify(record).digest, Random(0)
     assert len(files_of(record)) == 7
     for path in files_of(record):
         whole = path.read_bytes()
@@ -51,11 +43,11 @@ def test_a_changed_byte_is_found_in_any_file(record):
         with pytest.raises(InputError):
             verify(record)
         path.write_bytes(whole)
-    assert verify(record) == digest
+    assert verify(record).digest == digest
 
 
 def test_an_added_file_and_a_gap_in_the_revisions_are_found_and_a_lost_last_one_changes_the_digest(record):
-    digest = verify(record)
+    digest = verify(record).digest
     (record.folder / "notes.txt").touch()
     with pytest.raises(InputError, match=r"notes\.txt"):
         verify(record)
@@ -64,20 +56,26 @@ def test_an_added_file_and_a_gap_in_the_revisions_are_found_and_a_lost_last_one_
     with pytest.raises(InputError, match="revision-3"):
         verify(record)
     shutil.rmtree(record.revision_folder(3))
-    assert verify(record) != digest
+    assert verify(record).digest != digest
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "found"),
     [
-        ("result.json", b'"mass_g": 1.', b'"mass_g": 0.', "revision 1 has pollutants.nox.mass_g"),
-        ("revision-2/result.json", b'"verdict": "', b'"verdict": "pass", "was": "', "revision 2 has verdict"),
-        ("events.json", b'"value": 600', b'"value": 700', "revision 1 has work_kwh"),
+        ("result.json", b'"mass_g": 1.', b'"mass_g": 0.', "revision 1: it has pollutants.nox.mass_g"),
+        (
+            "revision-2/result.json",
+            b'"verdict": "',
+            b'"verdict": "pass", "verdict": "',
+            "revision 2: its result has a key twice",
+        ),
+        ("result.json", b"{", b"[", "result.json: "),
+        ("events.json", b'"value": 600', b'"value": 700', "revision 1: it has work_kwh"),
         ("events.json", b'"format": 1', b'"format": 3', "record format 3 is not known"),
     ],
 )
 def test_a_result_that_its_samples_do_not_give_is_found(record, name, old, new, found):
-    forge(record.folder / name, old, new)
+    rewrite(record.folder / name, (record.folder / name).read_bytes().replace(old, new, 1))
     with pytest.raises(InputError, match=found):
         verify(record)
 
