@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -13,11 +14,14 @@ from rich.text import Text
 
 from controlroom.commands.arguments import load
 from controlroom.terminal import console, figure, label, table, verdict_text
+from controlroom.verdicts import in_brief
 from dynostream import evaluate
 from dynostream.errors import InputError, located
 from dynostream.result import Result
+from streams.summary import Printed
 
 _FIRST_COLUMNS = ("file", "test_id", "cell", "regulation", "cycle", "verdict", "failed_checks", "refusal")
+_ADJUSTED = "* With a cold run, regeneration, a fuel ratio or deterioration worked in."
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,11 @@ def _figures(result: Result) -> dict[str, float | None]:
     return {name: value for name, value in fields.items() if isinstance(value, float)}
 
 
-def _failed(result: Result) -> str:
-    return " ".join(
-        [check.name for check in result.checks if check.passed is False]
-        + [f"limit.{limit.name}" for limit in result.limits if limit.passed is False]
-    )
+def _failed(result: Result, most: int | None = None) -> str:
+    names = [check.name for check in result.checks if check.passed is False]
+    names += [f"limit.{limit.name}" for limit in result.limits if limit.passed is False]
+    more = len(names) - len(names[:most])
+    return " ".join(names[:most]) + f" and {more} more" * (more > 0)
 
 
 def print_summary(done: Sequence[Evaluated]) -> None:
@@ -65,14 +69,18 @@ def print_summary(done: Sequence[Evaluated]) -> None:
         for name in test.result.pollutants if test.result else ():
             for key, unit in ((f"{name}_g_per_kwh", "g/kWh"), (f"{name}_g_per_km", "g/km")):
                 headers |= {key: f"{label(name)}\n{unit}"} if key in found else {}
-    shown = table("Test", "Cell", "Cycle", *(f">{header}" for header in headers.values()), "Verdict")
+    shown = table("Test", "Cell", "Cycle", *(f">{header}" for header in headers.values()), "Verdict", "Outstanding")
+    finals = {key: key.replace("_g_per_kwh", "_final_g_per_kwh") for key in headers if key.endswith("_g_per_kwh")}
+    marked = any(final in found for final in finals.values() for found in figures)
     for test, found in zip(done, figures, strict=True):
-        # The figure that is judged has a cold run, regeneration or deterioration worked in.
-        finals = [found.get(key.replace("_g_per_kwh", "_final_g_per_kwh"), found.get(key)) for key in headers]
-        cells = [figure(value, 4) for value in finals]
+        cells = [
+            f"*{figure(found[finals[key]], 4)}" if finals.get(key) in found else figure(found.get(key), 4)
+            for key in headers
+        ]
         if result := test.result:
-            verdict = Text.assemble(verdict_text(result.verdict), f" {_failed(result)}".rstrip())
-            shown.add_row(result.test.id, result.test.cell, result.test.cycle, *cells, verdict)
+            verdict = Text.assemble(verdict_text(result), f" {_failed(result, 2)}".rstrip())
+            outstanding = in_brief(result.outstanding, 2).replace(" outstanding:", ":", 1)
+            shown.add_row(result.test.id, result.test.cell, result.test.cycle, *cells, verdict, outstanding)
         else:
             shown.add_row(str(test.file), "", "", *cells, Text("refused", "bold red"))
     out = console()
@@ -80,6 +88,8 @@ def print_summary(done: Sequence[Evaluated]) -> None:
         out.width, out.measure(shown, options=out.options.update_width(1000)).maximum
     )  # No figure is folded.
     out.print(shown)
+    if marked:
+        out.print(_ADJUSTED)
 
 
 def as_json(done: Sequence[Evaluated]) -> bytes:
@@ -103,8 +113,19 @@ def check_target(path: Path) -> None:
             raise InputError(f"--csv: {path} exists and is not an earlier summary, so it is not overwritten.")
 
 
+def _last_columns(result: Result) -> dict[str, str]:
+    """A printed figure has its unit with it, or a spreadsheet would drop its last zero."""
+    texts = {"complete": str(result.complete).lower(), "outstanding": " | ".join(result.outstanding)}
+    texts |= {"phase": result.phase or "", "software": result.software}
+    for limit in result.limits:
+        printed = Printed.of(limit)
+        texts[f"{limit.name}_reported"] = "" if limit.reported is None else f"{printed.result} {limit.unit}"
+        texts[f"{limit.name}_printed_limit"] = f"{printed.limit} {limit.unit}"
+    return {key: _as_text(text) for key, text in texts.items()}
+
+
 def as_csv(done: Sequence[Evaluated]) -> str:
-    rows = []
+    rows, ends = [], [_last_columns(test.result) if test.result else {"complete": "false"} for test in done]
     for test in done:
         texts, result = {"file": str(test.file), "refusal": test.refusal}, test.result
         if result:
@@ -112,7 +133,8 @@ def as_csv(done: Sequence[Evaluated]) -> str:
             texts |= dict(zip(_FIRST_COLUMNS[1:-1], (*names, result.verdict, _failed(result)), strict=True))
         rows.append({key: _as_text(text) for key, text in texts.items()} | (_figures(result) if result else {}))
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys([*_FIRST_COLUMNS, *(key for row in rows for key in row)])))
+    columns = dict.fromkeys([*_FIRST_COLUMNS, *chain(*rows), *chain(*ends)])
+    writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows(row | end for row, end in zip(rows, ends, strict=True))
     return text.getvalue()

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from dynostream.errata import VERSION
 from dynostream.errors import InputError, ServiceError
 
 # Each command, and its module in controlroom.commands.
@@ -40,9 +41,7 @@ def application(asked: str = "") -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"dynostream {version('dynostream')}")
+        print(f"dynostream {VERSION}")
         raise typer.Exit
 
 

@@ -1,17 +1,20 @@
 """A result as tables for people."""
 
 import math
+import re
 
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from controlroom.verdicts import STANDINGS, apart_from_checks, in_brief, standing
 from dynostream.explanation import Explanation
 from dynostream.result import Result
+from streams.summary import Printed, Summary
 
 LABELS = {"nox": "NOx", "thc_nox": "HC+NOx", "smoke": "Smoke"}
-_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "invalid": "bold red", "no-limits": "bold"}
+_VERDICT_STYLES = {"pass": "bold green", "incomplete": "bold yellow", "fail": "bold red", "invalid": "bold red"}
 _MOST_GAPS = 10
 
 
@@ -24,6 +27,8 @@ def console() -> Console:
 
 
 def label(pollutant: str) -> str:
+    if point := re.fullmatch(r"control_point\.(\d+)\.(\w+)", pollutant):
+        return f"{label(point[2])} at control point {point[1]}"
     return LABELS.get(pollutant, pollutant if "_" in pollutant else pollutant.upper())
 
 
@@ -41,8 +46,10 @@ def percent(share: float) -> str:
     return f"{math.floor(share * 10_000 + 1e-6) / 100:.2f} %"
 
 
-def verdict_text(verdict: str) -> Text:
-    return Text(verdict, _VERDICT_STYLES.get(verdict, ""))
+def verdict_text(test: Result | Summary) -> Text:
+    """It begins with the verdict as the JSON has it."""
+    words = STANDINGS[standing(test)].lower() if test.verdict == "pass" else test.verdict
+    return Text(words + ", cold run" * (test.phase == "cold"), _VERDICT_STYLES.get(standing(test), "bold"))
 
 
 def table(*headers: str) -> Table:
@@ -96,18 +103,21 @@ def print_result(result: Result) -> None:
         figures.add_row(found.name, figure(found.value), found.unit, found.clause)
     limits = table("Limited", ">Result", ">Limit", "Unit", "Outcome", "Clause")
     for limit in result.limits:
-        outcome = outcome_text(limit.passed, "not measured")
-        reported = "-" if limit.reported is None else f"{limit.reported:.6g}"
-        limits.add_row(label(limit.name), reported, f"{limit.limit:g}", limit.unit, outcome, limit.clause)
+        outcome, printed = outcome_text(limit.passed, "not measured"), Printed.of(limit)
+        limits.add_row(label(limit.name), printed.result, printed.limit, limit.unit, outcome, limit.clause)
     factors = table("Factor", ">Mean", ">Lowest", ">Highest", "Method", "Clause")
     for name, f in result.factors.items():
         spread = ("", "") if f.min == f.max else (figure(f.min, 4), figure(f.max, 4))
         factors.add_row(name, figure(f.mean, 4), *spread, f.method, f.clause)
     checks = table("Check", ">Value", "Allowed", "Outcome", "Clause")
+    not_checked = table("Not checked", "Needs", "Allowed", "Clause")
     for check in result.checks:
-        outcome = outcome_text(check.passed, f"not checked: needs {check.lacks}")
-        checks.add_row(check.name, figure(check.value, 4), check.allowed, outcome, check.clause)
-    for part in (_modes(result), figures, factors, checks, _pollutants(result), limits):
+        if check.passed is None:
+            not_checked.add_row(Text(check.name, "yellow"), check.lacks, check.allowed, check.clause)
+        else:
+            outcome = outcome_text(check.passed, "")
+            checks.add_row(check.name, figure(check.value, 4), check.allowed, outcome, check.clause)
+    for part in (_modes(result), figures, factors, checks, not_checked, _pollutants(result), limits):
         if part.row_count:
             out.print(part)
             out.print()
@@ -126,11 +136,12 @@ def print_result(result: Result) -> None:
         out.print(f"Correction switched off: {name}")
     for note in result.notes:
         out.print(f"Note: {note}")
-    open_limits = [label(limit.name) for limit in result.limits if limit.passed is None]
-    open_checks = sum(check.passed is None for check in result.checks)
-    caveats = [f"; not measured: {', '.join(open_limits)}"] * bool(open_limits)
-    caveats += [f"; {open_checks} check(s) not checked"] * bool(open_checks)
-    out.print(Text.assemble("Verdict: ", verdict_text(result.verdict), *caveats))
+    for line in apart_from_checks(result):
+        out.print(f"Outstanding: {line}")
+    if not_checked.row_count:
+        out.print(f"Outstanding: the {not_checked.row_count} check(s) in the table Not checked.")
+    count = f"; {in_brief(result.outstanding, 0)}" * bool(result.outstanding)
+    out.print(Text.assemble("Verdict: ", verdict_text(result), count))
 
 
 def print_explanation(explanation: Explanation) -> None:

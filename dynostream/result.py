@@ -154,9 +154,12 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
             force_setattr(self, "complete", not outstanding)
 
     def _outstanding(self) -> Iterator[str]:
+        """Each line begins "SUBJECT is", so that a short list can name the subjects alone."""
         if self.phase == "cold":
-            yield "The hot run: a cold run is judged only together with it."
-        yield from (f"{limit.name} is limited, but has no result." for limit in self.limits if limit.passed is None)
+            yield "the hot run is awaited: a cold run is judged only together with it."
+        if self.software == FIRST_VERSION:
+            yield f"the procedure is not checked in full: release {FIRST_VERSION} made this result, with fewer checks."
+        yield from (f"{j.name} result is missing: {j.name} has a limit." for j in self.limits if j.passed is None)
         yield from (f"{c.name} is not checked: it needs {c.lacks}." for c in self.checks if c.passed is None)
 
     def to_json(self) -> str:

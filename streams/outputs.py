@@ -118,9 +118,12 @@ def _shortened(finished: Finished, most: int) -> Finished:
         checks = tuple(
             replace(check, name=check.name[:200], lacks=check.lacks and check.lacks[:200]) for check in first
         )
+        outstanding = tuple(line[:500] for line in result.outstanding[: 100 + most])
+        if more := len(result.outstanding) - len(outstanding):
+            outstanding += (f"the rest is in the record: {more:,} more lines.",)
         result = replace(
             result, fuel=result.fuel[:200], gaps=result.gaps[:most], checks=checks, modes=result.modes[:most],
-            instruments=result.instruments[:most], notes=(note, *result.notes[:most]),
+            instruments=result.instruments[:most], notes=(note, *result.notes[:most]), outstanding=outstanding,
         )  # fmt: skip
     refusal, engine = (text and text[:_LONGEST_TEXT] for text in (finished.refusal, finished.engine))
     return replace(finished, result=result, refusal=refusal, engine=engine)

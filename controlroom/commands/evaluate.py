@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 import dynostream
 from controlroom.commands.arguments import Data, load
+from dynostream.errata import VERSION
 from dynostream.errors import InputError, located
 
 
@@ -48,8 +49,18 @@ def evaluate(
         from controlroom.terminal import print_explanation, print_result
 
         print_result(result)
+        if test.is_dir():
+            _note_release(test)
         if explanation:
             print_explanation(explanation)
+
+
+def _note_release(folder: Path) -> None:
+    from streams.records import Record
+
+    record = Record(folder)
+    if (release := record.release(record.latest_revision())) != VERSION:
+        print(f"This is the result of release {VERSION}. The record holds that of {release}: `verify` compares them.")
 
 
 def _summarise(tests: list[Path], as_json: bool, csv: Path | None) -> int:

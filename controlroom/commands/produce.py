@@ -2,8 +2,9 @@
 
 import logging
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -11,6 +12,9 @@ from typer import Argument, Option
 from controlroom.commands.arguments import Kafka, Metrics, SettingsFile, TopicPrefix, settings_of
 from controlroom.lifecycle import monitored, start_service
 from dynostream.errors import InputError, located
+
+if TYPE_CHECKING:
+    from producers.edge.control import Action
 
 CellPath = Annotated[Path, Argument(metavar="CELL", help="The cell file.")]
 
@@ -66,17 +70,16 @@ def _check(cell: Path) -> int:
     return int(any(row.problem for row in rows))
 
 
-def _ask(
-    cell: Path,
-    action: Literal["start", "mode", "enter", "stop", "abort", "status"],
-    tables: dict[str, object] | None = None,
-    text: str | None = None,
-) -> None:
+def _answer(cell: Path, action: "Action", tables: dict[str, object] | None = None, text: str | None = None) -> str:
     from producers.edge.cellfile import spool_of
     from producers.edge.control import Request, ask
 
     name, spool = spool_of(cell)
-    print(ask(spool, Request(name, action, tables or {}, text)))
+    return ask(spool, Request(name, action, tables or {}, text))
+
+
+def _ask(cell: Path, action: "Action", tables: dict[str, object] | None = None, text: str | None = None) -> None:
+    print(_answer(cell, action, tables, text))
 
 
 @test.command()
@@ -125,11 +128,15 @@ def enter(
     Examples:
       dynostream test enter cell.toml drift.nox.zero_after=0.4 drift.nox.span_after=996
       dynostream test enter cell.toml filters.toml --id whtc-0412
+      dynostream test enter cell.toml 'cold_start.file="/srv/records/cell-07/20260301T080000.000000Z_cold"'
     """
-    from producers.edge.cellfile import read_test_tables
+    from dynostream.loading import self_contained
+    from dynostream.schema import read_toml
 
-    if len(values) == 1 and "=" not in values[0]:
-        tables = read_test_tables(Path(values[0]))
+    file = Path(values[0]) if len(values) == 1 and "=" not in values[0] else None
+    if file:
+        with located(file):
+            tables = read_toml(file)
     else:
         tables = {}
         for count, value in enumerate(values, 1):
@@ -141,7 +148,14 @@ def enter(
                 ) from None
     if not tables:
         raise InputError("there is nothing to enter.")
-    _ask(cell, "enter", tables, test_id)
+    # Another test that the entry names must have run the same cycle, which only the producer knows.
+    head = {}
+    if tables.keys() & {"cold_start", "fuel_ratios"}:
+        regulation, cycle = _answer(cell, "procedure", text=test_id).split()
+        head["test"] = {"regulation": regulation, "cycle": cycle}
+    with located(file) if file else nullcontext():
+        whole = self_contained(head | tables, file.parent if file else Path())
+    _ask(cell, "enter", {name: whole[name] for name in tables}, test_id)
 
 
 @test.command()

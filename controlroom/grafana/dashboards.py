@@ -8,7 +8,19 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models import dashboard as model
 
 from controlroom.grafana.alerts import LONGEST_LAG_S
-from controlroom.grafana.panels import NAME, Steps, bars, choice, computed, graph, listing, number, plain
+from controlroom.grafana.panels import (
+    NAME,
+    PLAIN,
+    Steps,
+    bars,
+    choice,
+    computed,
+    graph,
+    in_words,
+    listing,
+    number,
+    plain,
+)
 from controlroom.web.quality import BASELINE_TESTS, D2
 from streams.summary import CAUSES
 
@@ -143,25 +155,45 @@ def _cell() -> Any:
 
 
 def _results() -> Any:
-    def total(field: str) -> str:
-        return f'SELECT sum("{field}") FROM {_latest_revisions("outcome", field, where=_CELL)}'
+    def total(figure: str, condition: str) -> str:
+        latest = _latest_revisions("outcome", "passed", "failed", "void", "complete", "procedure", where=_CELL)
+        return f"SELECT {figure} FROM {latest} WHERE {condition}"
+
+    judged, cold = '"procedure" !~ / cold$/', '"procedure" =~ / cold$/'
+    # A point of the first release has no `complete`. Any comparison with a missing field is false, even `!=`.
+    complete, incomplete = '"complete" = 1', '("complete" = 1) = false'
 
     def emissions(*fields: str) -> str:
-        latest = _latest_revisions("emission", *fields, "void", where=f"{_CELL} AND {_POLLUTANT}")
+        latest = _latest_revisions("emission", *fields, "void", where=f"{_CELL} AND {_POLLUTANT} AND {judged}")
         return f'SELECT {_quoted(fields)} FROM {latest} WHERE "void" = 0 GROUP BY "cell"'
 
-    columns = "test_id", "verdict", "engine", "procedure", "failed_checks", "revision"
+    columns = (
+        "test_id", "verdict", "complete", "engine", "procedure", "failed_checks", "outstanding_count", "outstanding",
+        "revision",
+    )  # fmt: skip
     tests = _latest_revisions("outcome", *columns, where=_CELL)
     every_cell = _cells().multi(True).include_all(True).current(model.VariableOption(text="All", value="$__all"))
     return _board(
         "results", "Test results", "7d", [every_cell, _final_pollutants()],
-        number("Tests finished", f'SELECT count("void") FROM {_latest_revisions("outcome", "void", where=_CELL)}'),
-        number("Passed", total("passed"), steps=((None, "green"),)),
-        number("Failed", total("failed"), steps=_NONE_IS_GOOD),
-        number("Invalid", total("void"), steps=_NONE_IS_GOOD),
-        listing("Tests", f'SELECT "cell", {_quoted(columns)} FROM {tests}'),
+        *(
+            number(title, total(figure, condition), steps=steps, width=4).no_value("0")
+            for title, figure, condition, steps in (
+                ("Tests finished", 'count("void")', judged, PLAIN),
+                ("Passed, complete", 'sum("passed")', complete, ((None, "green"),)),
+                ("Passed, incomplete", 'sum("passed")', incomplete, ((None, "yellow"),)),
+                ("Failed", 'sum("failed")', judged, _NONE_IS_GOOD),
+                ("Invalid", 'sum("void")', judged, _NONE_IS_GOOD),
+                ("Cold runs", 'count("void")', cold, PLAIN),
+            )
+        ),
+        in_words(
+            listing("Tests", f'SELECT "cell", {_quoted(columns)} FROM {tests}'),
+            "complete", {"1": "complete", "0": "incomplete"}, "not known",
+        ),
         graph("$pollutant against its limit", {"$tag_cell": emissions("of_limit")}, "percentunit", _OF_LIMIT, True),
-        listing("$pollutant in valid tests", emissions("test_id", "value", "unit", "limit")).span(12),
+        listing(
+            "$pollutant in valid tests", emissions("test_id", "value", "unit", "reported", "printed_limit", "limit")
+        ).span(12),
     )  # fmt: skip
 
 

@@ -96,6 +96,14 @@ def listing(title: str, query: str, units: Mapping[str, str] | None = None) -> t
     return panel
 
 
+def in_words(panel: table.Panel, column: str, words: Mapping[str, str], if_missing: str) -> table.Panel:
+    mappings = [
+        {"type": "value", "options": {value: {"text": text} for value, text in words.items()}},
+        {"type": "special", "options": {"match": "null", "result": {"text": if_missing}}},
+    ]
+    return panel.override_by_name(column, [model.DynamicConfigValue("mappings", mappings)])
+
+
 def choice(name: str, query: str) -> dashboard.QueryVariable:
     variable = dashboard.QueryVariable(name).label(name.capitalize()).datasource(SOURCE).query(query)
     return variable.refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED).sort(model.VariableSort.ALPHABETICAL_ASC)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controlroom.web.rendering import VERDICTS
+from controlroom.terminal import figure
+from controlroom.verdicts import STANDINGS, standing
 from dynostream import InputError, parse_test
 from dynostream.arrays import Array
 from dynostream.messages import Event
@@ -15,7 +16,7 @@ from dynostream.plan.calculation import Step
 from dynostream.regulations import plan_test
 from streams.outputs import USUAL_QUIET_S, CellWarning, Finished, Recap, Started, Windows
 from streams.processor.warnings.kinds import KINDS
-from streams.summary import Emission, Summary
+from streams.summary import Emission, Printed, Summary
 
 _PLOTTED_S = 2000
 _MOST_CLEARED = 50
@@ -37,12 +38,14 @@ class Run:
     started: Started | None = None
     engine: str = ""
     cycle: str = ""
+    cold: bool = False
     factors: list[Step] = field(default_factory=list)
     latest: dict[str, float] = field(default_factory=dict)
     warnings: dict[tuple[int, str, str], CellWarning] = field(default_factory=dict)
     ended: bool = False
     measures_power: bool = True
     _least_work_kwh: float = 0.0
+    _limit_texts: dict[str, str] = field(default_factory=dict)  # in g/kWh
     _rows: np.typing.NDArray[np.float32] | None = None
 
     def describe(self, started: Started) -> None:
@@ -51,6 +54,11 @@ class Run:
             with suppress(InputError):  # A worker of a later release may know keys that this one does not.
                 plan = plan_test(parse_test(started.test))
                 self.engine, self.cycle = plan.test.engine.name or "", plan.test.test.cycle
+                self.cold = plan.test.test.phase == "cold"
+                for limit in plan.limits:
+                    in_grams = limit.printed.scaleb(-3) if limit.unit == "mg/kWh" else limit.printed
+                    if float(in_grams) == started.limits.get(limit.name):  # The worker's release decides the limit.
+                        self._limit_texts[limit.name] = f"{in_grams:f}"
                 self.factors = [plan.calculation.steps[name] for name in plan.factors]
                 self.measures_power = plan.calculation.is_instantaneous("power_kw")
                 engine = plan.test.engine
@@ -112,7 +120,12 @@ class Run:
         values = {name: self.latest[f"{name}_{field}"] for name in self.pollutants}
         if "thc_nox" in limits and {"thc", "nox"} <= values.keys():
             values["thc_nox"] = values["thc"] + values["nox"]
-        return {name: Emission(None if math.isnan(v) else v, unit, limits.get(name)) for name, v in values.items()}
+        emissions = {}
+        for name, value in values.items():
+            known = name in limits and name in self._limit_texts
+            printed = Printed(figure(value, 3), self._limit_texts[name], unit) if known else None
+            emissions[name] = Emission(None if math.isnan(value) else value, unit, limits.get(name), printed=printed)
+        return emissions
 
     def traces(self) -> dict[str, Array]:
         """The last half hour or so. A second that never arrived is NaN."""
@@ -146,7 +159,7 @@ class Cell:
             if active := run.active:
                 return {"cannot-pass": "failing", "void": "running-invalid"}.get(active[0].kind, "warning")
             return "running"
-        return self.last.verdict if self.last else "no-limits"
+        return standing(self.last) if self.last else "no-limits"
 
 
 # Trouble first.
@@ -155,11 +168,9 @@ STATES = {
     "failing": "Cannot pass",
     "running-invalid": "Invalid, running",
     "warning": "Warning",
-    "invalid": VERDICTS["invalid"],
-    "fail": VERDICTS["fail"],
+    **{name: STANDINGS[name] for name in ("invalid", "fail")},
     "running": "Running",
-    "pass": VERDICTS["pass"],
-    "no-limits": VERDICTS["no-limits"],
+    **{name: STANDINGS[name] for name in ("cold", "incomplete", "pass", "no-limits")},
 }
 
 

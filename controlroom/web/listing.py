@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 
-from controlroom.web.rendering import VERDICTS, moment, reasons
+from controlroom.verdicts import VERDICTS
+from controlroom.web.rendering import moment, reasons
 from dynostream.errors import InputError
 from streams.summary import Summary
 
@@ -21,6 +22,7 @@ class Filter:
     verdict: str = ""
     since: str = ""
     until: str = ""
+    complete: str = ""
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> "Filter":
@@ -32,6 +34,8 @@ class Filter:
                 raise InputError(f"{name}: {given[name]!r} is not a day. Write it as 2026-03-01.") from None
         if given["verdict"] not in ("", *VERDICTS):
             raise InputError(f"verdict: {given['verdict']!r} is not known. Use one of: {', '.join(VERDICTS)}.")
+        if given["complete"] not in ("", "true", "false"):
+            raise InputError(f"complete: {given['complete']!r} is not known. Use true or false.")
         return cls(**given)
 
     def apply(self, tests: Iterable[Summary]) -> list[Summary]:
@@ -40,26 +44,37 @@ class Filter:
 
     def _fits(self, test: Summary) -> bool:
         pairs = (self.cell, test.cell), (self.cycle, test.cycle), (self.verdict, test.verdict)
-        if any(wanted and wanted != found for wanted, found in pairs):
+        if any(wanted and wanted != found for wanted, found in (*pairs, (self.complete, _completeness(test)))):
             return False
         if (self.since or self.until) and not self.since <= moment(test.start_ns)[:10] <= (self.until or "9"):
             return False
         if not self.q:
             return True
-        text = " ".join((test.test_id, test.cell, test.engine, test.regulation, test.cycle, *reasons(test)))
+        text = " ".join((test.test_id, test.cell, test.engine, test.procedure, *reasons(test)))
         return all(word in text.casefold() for word in self.q.casefold().split())
 
 
-def pollutants_in(tests: Iterable[Summary]) -> list[str]:
+def _completeness(test: Summary) -> str:
+    return "true" if test.complete else "false"
+
+
+def _emissions_in(tests: Iterable[Summary]) -> list[str]:
     return list(dict.fromkeys(name for test in tests for name in test.emissions))
+
+
+def pollutants_in(tests: Iterable[Summary]) -> list[str]:
+    """Control points are chosen anew for each test, so they cannot be set side by side."""
+    return [name for name in _emissions_in(tests) if "control_point." not in name]
 
 
 def as_csv(tests: Sequence[Summary]) -> bytes:
     """With a byte-order mark, without which Excel misreads UTF-8. Figures are not rounded."""
-    names, buffer = pollutants_in(tests), io.StringIO()
+    names, buffer = _emissions_in(tests), io.StringIO()
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
     head = "start_utc cell test_id engine regulation cycle revision verdict reason duration_s work_kwh"
-    writer.writerow([*head.split(), *(f"{name}{part}" for name in names for part in ("", "_limit", "_unit"))])
+    columns = [*head.split(), *(f"{name}{part}" for name in names for part in ("", "_limit", "_unit"))]
+    columns += ["complete", "outstanding", "phase", "software"]
+    writer.writerow([*columns, *(f"{name}{part}" for name in names for part in ("_reported", "_printed_limit"))])
     for test in tests:
         row: list[str | float | None] = [
             moment(test.start_ns), test.cell, test.test_id, test.engine, test.regulation, test.cycle, test.revision,
@@ -67,6 +82,9 @@ def as_csv(tests: Sequence[Summary]) -> bytes:
         ]  # fmt: skip
         for emission in map(test.emissions.get, names):
             row += [emission.value, emission.limit, emission.unit] if emission else [None] * 3
+        row += [_completeness(test), " | ".join(test.outstanding), test.phase, test.software]
+        for emission in map(test.emissions.get, names):
+            row += emission.texts if emission else ("", "")
         writer.writerow(_as_text(value) if isinstance(value, str) else value for value in row)
     return buffer.getvalue().encode("utf-8-sig")
 

@@ -20,8 +20,7 @@ class Group:
     """Tests that should give one result."""
 
     engine: str
-    regulation: str
-    cycle: str
+    procedure: str
 
 
 def groups(tests: Iterable[Summary]) -> dict[Group, list[Summary]]:
@@ -29,7 +28,7 @@ def groups(tests: Iterable[Summary]) -> dict[Group, list[Summary]]:
     found = defaultdict(list)
     for test in sorted(tests, key=lambda test: test.start_ns):
         if test.engine and test.verdict != "invalid":
-            found[Group(test.engine, test.regulation, test.cycle)].append(test)
+            found[Group(test.engine, test.procedure)].append(test)
     return dict(sorted(found.items(), key=lambda pair: (-len({test.cell for test in pair[1]}), pair[0])))
 
 

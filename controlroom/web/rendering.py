@@ -6,12 +6,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from controlroom.terminal import figure, label, percent
-from dynostream.result import Check
+from controlroom.verdicts import STANDINGS, VERDICTS, in_brief, standing
+from dynostream.result import Check, Judgement
 from streams.processor.warnings.kinds import KINDS
-from streams.summary import CAUSES, Summary, cause_of
+from streams.summary import CAUSES, Printed, Summary, cause_of
 
 STATIC = Path(__file__).with_name("static")
-VERDICTS = {"pass": "Pass", "fail": "Fail", "invalid": "Invalid", "no-limits": "No limits"}
 
 
 def moment(time_ns: int) -> str:
@@ -39,11 +39,14 @@ def reasons(summary: Summary) -> list[str]:
         return [f"Not evaluated: {summary.refusal}"]
     if summary.failed:
         return [f"{CAUSES[cause_of(check)]}: {_finding(check)}" for check in summary.failed]
-    return [
-        f"{label(name)} is {figure(emission.value, 3)} {emission.unit}, over its limit of {emission.limit:g}"
-        for name, emission in summary.emissions.items()
-        if emission.exceeded
-    ]
+    return [_excess(limit, limit.name in summary.emissions) for limit in summary.exceeded]
+
+
+def _excess(limit: Judgement, is_whole: bool) -> str:
+    name, printed = label(limit.name), Printed.of(limit)
+    if not is_whole:
+        return f"{name} is over its limit of {printed.limit} {printed.unit} on one of its parts alone"
+    return f"{name} is {printed.result} {printed.unit}, over its limit of {printed.limit}"
 
 
 _TEMPLATES = Environment(
@@ -56,6 +59,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters |= {"figure": figure, "label": label, "percent": percent, "moment": moment, "duration": duration}
 _TEMPLATES.globals |= {"KINDS": KINDS, "VERDICTS": VERDICTS, "reasons": reasons}
+_TEMPLATES.globals |= {"STANDINGS": STANDINGS, "standing": standing, "in_brief": in_brief, "printed": Printed.of}
 
 
 def render(template: str, **values: object) -> str:

@@ -2,32 +2,43 @@
 
 import hashlib
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
+from controlroom.verdicts import apart_from_checks
 from controlroom.web.plots import engine_charts, pollutant_charts
 from controlroom.web.rendering import render
-from dynostream import InputError, Recording, Result, evaluate
+from dynostream import InputError, Recording, Result
 from dynostream.arrays import Array
+from dynostream.errata import VERSION, undone
 from dynostream.evaluation import Evaluation
 from dynostream.explanation import explain
 from dynostream.testfile import TestFile
 from streams.outputs import Finished
 from streams.records import Record
+from streams.records.corrections import with_errata
+from streams.records.releases import errata_after
+from streams.records.verification import verify_result
 from streams.summary import Summary
 
 
 def report_of_record(record: Record) -> str:
-    """Shows the stored result, and says so if this release would come to another."""
-    finished = record.finished(record.latest_revision())
+    """Shows the stored result with the steps that gave it, and says what this release corrects in it."""
+    revision = record.latest_revision()
+    finished, hashes = record.finished(revision), record.sample_hashes(revision)
     if finished.result is None:
         raise InputError(f"{record.folder}: {finished.refusal}")
-    test, recording = record.load(only_calculated=True)
-    reproduced = evaluate(test, recording) == finished.result
-    hashes, remarks = record.sample_hashes(), record.events().remarks
-    return _report(test, recording, finished, hashes, recorded=True, reproduced=reproduced, remarks=remarks)
+    test, recording = record.load(only_calculated=True, revision=revision)
+    facts = {"recorded": True, "remarks": record.events(revision).remarks}
+    try:
+        corrected = verify_result(record, revision)
+    except InputError as error:
+        return _report(test, None, finished, hashes, **facts, doubt=str(error).removeprefix(f"{record.folder}: "))
+    verdict_now = next((each.now for each in corrected if each.subject == "verdict"), None)
+    with undone(errata_after(record.release(revision))):
+        lines = list(with_errata(corrected))
+        return _report(test, recording, finished, hashes, **facts, corrected=lines, verdict_now=verdict_now)
 
 
 def write_report(
@@ -50,7 +61,7 @@ def _report_of_files(test: TestFile, recording: Recording, result: Result, test_
     files = {test_file.name: test_file} | {name: test_file.parent / name.replace("\\", "/") for name in named}
     hashes = {name: _sha256(path) for name, path in (files | ({str(data): data} if data else {})).items()}
     finished = Finished(test.test.cell, test.test.id, 0, 1, result, engine=test.engine.name)
-    return _report(test, recording, finished, hashes, recorded=False, reproduced=True, remarks=())
+    return _report(test, recording, finished, hashes, recorded=False)
 
 
 def _sha256(path: Path) -> str:
@@ -59,14 +70,17 @@ def _sha256(path: Path) -> str:
 
 
 def _report(
-    test: TestFile, recording: Recording, finished: Finished, hashes: Mapping[str, str], **facts: object
+    test: TestFile, recording: Recording | None, finished: Finished, hashes: Mapping[str, str], **facts: object
 ) -> str:
-    assert finished.result is not None
-    traces, span = _traces(Evaluation.of(test, recording)), (0, finished.result.duration_s)
+    """Without a `recording` that gives the result, it has no plots and no explanation."""
+    result = finished.result
+    assert result is not None
+    traces, span = _traces(Evaluation.of(test, recording)) if recording else {}, (0, result.duration_s)
     return render(
-        "report.html", test=test, result=finished.result, summary=Summary.of(finished), hashes=hashes,
-        engine=engine_charts(traces, span), gases=pollutant_charts(traces, finished.result.pollutants, span),
-        explanation=explain(test, recording), version=version("dynostream"), **facts,
+        "report.html", test=test, result=result, summary=Summary.of(finished), hashes=hashes,
+        engine=engine_charts(traces, span), gases=pollutant_charts(traces, result.pollutants, span),
+        explanation=recording and explain(test, recording), version=VERSION, also_outstanding=apart_from_checks(result),
+        **{"remarks": (), "doubt": None, "corrected": (), "verdict_now": None} | facts,
     )  # fmt: skip
 
 

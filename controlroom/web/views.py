@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
@@ -31,8 +31,10 @@ def _page(template: str, lab: Lab, **values: object) -> str:
     return render(template, lab=lab, STATES=STATES, nearest_to_limit=_nearest_to_limit, **values)
 
 
-def _nearest_to_limit(emissions: Mapping[str, Emission]) -> list[tuple[str, Emission]]:
-    return sorted(emissions.items(), key=lambda pair: -(pair[1].of_limit or 0))
+def _nearest_to_limit(emissions: Mapping[str, Emission], plain: bool = False) -> list[tuple[str, Emission]]:
+    """A tile too small to name a unit has them `plain`, since a printed result may be in mg/kWh."""
+    pairs = ((name, replace(found, printed=None) if plain else found) for name, found in emissions.items())
+    return sorted(pairs, key=lambda pair: -(pair[1].of_limit or 0))
 
 
 def _whole_number(query: Mapping[str, str], name: str, usual: int) -> int:
@@ -87,7 +89,7 @@ def qa(lab: Lab, query: Mapping[str, str], now_s: float) -> str:
     since_ns = max(until_ns - days * 86_400 * SECOND_NS, min((test.start_ns for test in everything), default=0))
     recent = sorted((test for test in everything if test.start_ns >= since_ns), key=lambda test: test.start_ns)
 
-    groups = {f"{g.engine} · {g.regulation} {g.cycle}": found for g, found in quality.groups(recent).items()}
+    groups = {f"{g.engine} · {g.procedure}": found for g, found in quality.groups(recent).items()}
     group = query["group"] if query.get("group") in groups else next(iter(groups), "")
     names = pollutants_in(groups.get(group) or recent)
     pollutant = query["pollutant"] if query.get("pollutant") in names else next(iter(names), "")

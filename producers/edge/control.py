@@ -15,12 +15,17 @@ ANSWERING = "answering"  # the lock that a producer holds once it takes requests
 _START_UP_S = 5  # A script may have started the producer a moment ago.
 _TIMEOUT_S = 20
 
+Action = Literal["start", "mode", "enter", "stop", "abort", "status", "procedure"]
+
 
 class Request(msgspec.Struct, frozen=True):
-    """`text` is a mode's number, the id of the test that an entry is for, or the reason for an abort."""
+    """`text` is a mode's number, the id of the test that an entry is for, or the reason for an abort.
+
+    `procedure` asks for the regulation and the cycle of the test that an entry would go to.
+    """
 
     cell: str
-    action: Literal["start", "mode", "enter", "stop", "abort", "status"]
+    action: Action
     tables: dict[str, object] = {}
     text: str | None = None
 

@@ -120,6 +120,8 @@ class Producer:
             case "status":
                 filled = f"The spool holds {spool.waiting()} messages and is {100 * session.outbox.share:.0f} % full."
                 return "\n".join([session.describe(), filled, *self._warnings(session)])
+            case "procedure":
+                return session.procedure(request.text)
             case "start":
                 text = session.start(request.tables)
             case "mode":

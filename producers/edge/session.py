@@ -128,7 +128,8 @@ class Session:
         self._runs.append(run)
         self._announce()
         length = f" It ends by itself after {run.length_ns / 1e9:g} s." if run.length_ns else ""
-        return f"Started {self._cell.id}/{run.start.run}.{length}"
+        cold = ", as a cold run" * (test.test.phase == "cold")
+        return f"Started {self._cell.id}/{run.start.run}{cold}.{length}"
 
     def stop(self, broken_off: str | None = None, steady_ns: int | None = None) -> str:
         run, last = self.running, next(reversed(self._tests()), None)
@@ -154,12 +155,20 @@ class Session:
         self.enter({"modes": {number: {"start_s": at_s}}})
         return f"Mode {number} of {self.running.start.run} begins at {at_s:.1f} s."
 
-    def enter(self, tables: Tables, test_id: str | None = None) -> str:
-        """For the latest test, or the latest with this id or run name."""
+    def procedure(self, test_id: str | None = None) -> str:
+        test = parse_test(self._test_named(test_id).start.test).test
+        return f"{test.regulation} {test.cycle}"
+
+    def _test_named(self, test_id: str | None) -> Run:
+        """The latest test, or the latest with this id or run name."""
         named = (run for run in reversed(self._tests()) if test_id in (None, run.start.test_id, run.start.run))
         if (run := next(named, None)) is None:
             which = f"{test_id!r} is not among the last {_TESTS_REMEMBERED} tests" if test_id else "no test has run"
             raise InputError(f"{which} on {self._cell.id}.")
+        return run
+
+    def enter(self, tables: Tables, test_id: str | None = None) -> str:
+        run = self._test_named(test_id)
         start = run.start
         entry = _sendable(Entry(start.cell, start.test_id, start.start_ns, uuid.uuid4().hex, dict(tables)))
         assert isinstance(entry, Entry)

@@ -26,8 +26,9 @@ def lines(output: Output, lanes: Placement = MappingProxyType({})) -> Iterator[s
     if isinstance(output, Windows):
         yield from window_lines(output, lanes, {})
     elif isinstance(output, Finished):
-        yield _result_line(output, lanes.get("result", 0))
-        yield from _summary_lines(Summary.of(output), lanes)
+        test = Summary.of(output)
+        yield _result_line(output, test, lanes.get("result", 0))
+        yield from _summary_lines(test, lanes)
         yield from (_check_line(output.cell, check) for check in (output.result.instruments if output.result else ()))
     elif isinstance(output, InstrumentsJudged):
         yield from (_check_line(output.cell, check) for check in output.checks)
@@ -75,11 +76,15 @@ def warning_tags(warning: CellWarning) -> dict[str, str]:
 
 
 def emission_tags(test: Summary, pollutant: str) -> dict[str, str]:
-    return {"cell": test.cell, "pollutant": pollutant, "engine": test.engine, "procedure": _procedure(test)}
+    return {"cell": test.cell, "pollutant": pollutant, "engine": test.engine, "procedure": test.procedure}
 
 
-def _procedure(test: Summary) -> str:
-    return f"{test.regulation} {test.cycle}"
+def _completeness(test: Summary) -> dict[str, str | float | None]:
+    """Every field has a value, even if empty. Else `last()` would take it from an earlier revision."""
+    return {
+        "complete": test.complete, "outstanding_count": len(test.outstanding),
+        "outstanding": " | ".join(test.outstanding), "phase": test.phase, "software": test.software,
+    }  # fmt: skip
 
 
 def _line(
@@ -109,10 +114,10 @@ def _check_line(cell: str, check: InstrumentCheck) -> str:
     return _line("instrument_check", tags, {"passed": check.passed, "due_s": due_s}, (made_s or 0) * SECOND_NS)
 
 
-def _result_line(finished: Finished, lane: int) -> str:
+def _result_line(finished: Finished, test: Summary, lane: int) -> str:
     tags = {"cell": finished.cell, "revision": str(finished.revision)}
     fields: dict[str, str | float | None] = {"test_id": finished.test_id, "run": finished.run}
-    fields |= {"verdict": "invalid", "refusal": finished.refusal}
+    fields |= {"verdict": "invalid", "refusal": finished.refusal} | _completeness(test)
     if result := finished.result:
         tags |= {"regulation": result.test.regulation, "cycle": result.test.cycle}
         failed = ", ".join(check.name for check in result.checks if check.passed is False)
@@ -141,18 +146,19 @@ def _summary_lines(test: Summary, lanes: Placement) -> Iterator[str]:
     In a lane the points name their run, by which they are found again.
     """
     time_ns, void = _revision_ns(test), test.verdict == "invalid"
-    procedure, lane = _procedure(test), lanes.get("outcome", 0)
+    procedure, lane = test.procedure, lanes.get("outcome", 0)
     fields: dict[str, str | float | None] = {
         "test_id": test.test_id, "engine": test.engine, "procedure": procedure, "revision": test.revision,
         "verdict": test.verdict, "failed_checks": ", ".join(check.name for check in test.failed),
         "duration_s": test.duration_s, "void": void, "passed": test.verdict == "pass", "failed": test.verdict == "fail",
     }  # fmt: skip
-    fields |= {f"void_{cause}": cause in test.causes for cause in CAUSES}
+    fields |= {f"void_{cause}": cause in test.causes for cause in CAUSES} | _completeness(test)
     yield _line("outcome", {"cell": test.cell}, fields | {"run": test.run if lane else None}, time_ns, lane)
     for name, emission in test.emissions.items():
         lane = lanes.get(f"emission {name}", 0)
         fields = {"test_id": test.test_id, "void": void, "value": emission.value, "unit": emission.unit}
         fields |= {"limit": emission.limit, "of_limit": emission.of_limit, "run": test.run if lane else None}
+        fields |= dict(zip(("reported", "printed_limit"), emission.texts, strict=True))
         if drift := test.drifts.get(name):
             fields |= {"zero_drift_pct": drift.zero_pct, "span_drift_pct": drift.span_pct}
         yield _line("emission", emission_tags(test, name), fields, time_ns, lane)

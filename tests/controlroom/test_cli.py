@@ -1,11 +1,11 @@
 import json
-import tomllib
 from threading import Event
 
 import pytest
 
 from controlroom import demo
 from deploy.services import free_ports
+from dynostream.errata import VERSION
 from dynostream.service.settings import Settings
 from tests.lab.cases import NOX_G_PER_S, ROOT, dynostream, write_case
 
@@ -13,8 +13,7 @@ LOG = "t,NOx\n0,500\n1,500\n"
 
 
 def test_the_version_is_the_projects():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert dynostream("--version").stdout == f"dynostream {version}\n"
+    assert dynostream("--version").stdout == f"dynostream {VERSION}\n"
 
 
 @pytest.mark.parametrize("group", [[], ["test"]])
@@ -87,7 +86,7 @@ def test_the_demo_leaves_records_that_evaluate_to_their_results(tmp_path):
 def test_a_piped_demo_prints_its_results_once(monkeypatch, capsys):
     monkeypatch.setattr(demo, "_PRINT_EVERY_S", -1)
     demo.run_demo(Settings(), cells=1, speed=0, data_dir=None, port=0, once=True, stop=Event())
-    assert capsys.readouterr().out.count(" pass ") == 1
+    assert capsys.readouterr().out.count(" pass, ") == 1
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*/test.toml")), ids=lambda path: path.parent.name)

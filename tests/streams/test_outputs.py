@@ -24,8 +24,9 @@ def instrument(name="FID", values=1):
         {"instruments": (instrument(LONG),) * 2},
         {"notes": (LONG, LONG)},
         {"checks": (*(replace(FAILED, passed=True),) * 50_000, FAILED)},
+        {"outstanding": (LONG,) * 3 + ("drift.nox is not checked.",) * 50_000},
     ],
-    ids=["gaps", "instruments", "their names", "notes", "checks"],
+    ids=["gaps", "instruments", "their names", "notes", "checks", "outstanding"],
 )
 def test_any_result_fits_a_message_with_its_totals_its_verdict_and_what_failed(more):
     result = replace(run(STEADY), **{"checks": (FAILED,), "verdict": "invalid"} | more)
@@ -33,6 +34,7 @@ def test_any_result_fits_a_message_with_its_totals_its_verdict_and_what_failed(m
     sent = decode_output(encoded).result
     assert len(encoded) < KAFKAS_MOST and "cut short" in sent.notes[0]
     assert (sent.pollutants, sent.verdict, sent.checks[0]) == (result.pollutants, "invalid", FAILED)
+    assert sent.outstanding and not sent.complete
 
 
 def test_many_instrument_checks_go_in_several_messages():

@@ -82,7 +82,10 @@ def three(tmp_path):
 def test_many_tests_give_one_table_and_a_refusal_stops_no_other(tmp_path, three):
     done = dynostream("evaluate", *three, "--csv", "all.csv", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n"), "line 3" in done.stderr) == (2, 1, True)
-    assert [line.split()[-1] for line in done.stdout.splitlines()[-3:]] == ["no-limits", "refused", "coverage.nox"]
+    for line, words in zip(
+        done.stdout.splitlines()[-3:], ("no-limits", "refused", "invalid coverage.nox"), strict=True
+    ):
+        assert words in line
     a, b, c = csv.DictReader((tmp_path / "all.csv").read_text("utf-8-sig").splitlines())
     assert float(a["nox_g_per_kwh"]) == approx(NOX_G_PER_S * 3600 / POWER_KW)
     assert (b["file"], b["refusal"][:3], c["verdict"]) == ("'=b/test.toml", "'=b", "invalid")

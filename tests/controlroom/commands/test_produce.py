@@ -12,9 +12,11 @@ from dynostream import InputError
 from dynostream.service.settings import Settings
 from producers.edge.cellfile import load_cell
 from producers.edge.producer import Producer
-from tests.lab.cases import ROOT, dynostream, environment
+from tests.lab.cases import ROOT, STEADY, dynostream, environment, toml
 from tests.lab.cells import NOX, write_cell
+from tests.lab.engines import ENGINE
 from tests.lab.instruments import Analyser, Line, ModbusDevice, floats, until
+from tests.lab.records import released
 
 STARTER = (ROOT / "controlroom/starters/cell.toml").read_text()
 
@@ -84,6 +86,10 @@ def test_a_test_is_run_without_any_broker_and_bad_requests_get_their_answers(tmp
 
     with Line(Analyser(lambda k: "500")) as line, (tmp_path / "log").open("w") as log:
         write_cell(tmp_path, {"bench": {"driver": "ak", "rate_hz": 5} | line.address}, {"nox": NOX | {"k": 0}})
+        for phase in ("cold", "hot"):
+            whtc = {"test": {"id": phase, "cycle": "whtc", "phase": phase}, "engine": ENGINE | STEADY["engine"]}
+            (tmp_path / f"{phase}.toml").write_text(toml(whtc))
+        naming_a_whtc = ["enter", f"cold_start.file='{released('stalled').folder}'"]
         command = [sys.executable, "-m", "controlroom", "produce", "cell.toml"]
         variables = environment(DYNOSTREAM_KAFKA=f"127.0.0.1:{free_ports(1)[0]}")
         producer = subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=log)
@@ -92,12 +98,18 @@ def test_a_test_is_run_without_any_broker_and_bad_requests_get_their_answers(tmp
             for arguments, answer in [
                 (["stop"], "2 .*No test is running on cell-01"),
                 (["start"], r"2 .*test\.id is missing"),
+                (["start", "cold.toml"], r"0 Started cell-01/\S+_cold, as a cold run"),
+                (["abort"], "0 "),
+                (["start", "hot.toml"], r"0 Started cell-01/\S+_hot\."),
+                (naming_a_whtc, "0 Entered for"),
+                (["abort"], "0 "),
                 (["start", "--id", "t1"], r"0 Started cell-01/\S+_t1"),
                 (["start", "--id", "t2"], "2 .*_t1 has been running"),
                 (["mode", "1"], "2 .*needs a modal cycle"),
                 (["enter", "drift.nox.span_gas=1,5"], "2 .*is not KEY=VALUE"),
                 (["enter", "drift.nox.span_gas=nan"], "2 .*expected a finite number"),
                 (["enter", "drift.nox.span_gas=900", "drift.nox.zero_before=0.5"], "0 Entered for"),
+                (naming_a_whtc, "2 .*has the cycle 'whtc', and this test 'free'"),
                 (["abort", "--reason", "a leak"], "0 Aborted"),
                 (["status"], r"0 No test is running.*_t1.*\nThe spool holds [1-9]"),
             ]:

@@ -19,13 +19,19 @@ from controlroom.grafana.dashboards import dashboards
 from dynostream.messages import Entry
 from producers.simulator.fleet import fleet
 from streams.outputs import Finished
+from streams.sink.influx import Bucket
+from streams.sink.points import lines
 from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, tables
 from tests.lab.grafana import interpolated
 from tests.lab.logs import T0, frame, start, stop
 from tests.lab.stack import Stack
+from tests.lab.verdicts import KINDS
+from tests.lab.verdicts import finished as finished_as
 
 BOARDS = {board["uid"].removeprefix("dynostream-"): board for board in dashboards()}
-PANELS = [(name, panel["title"]) for name, board in BOARDS.items() for panel in board["panels"]]
+PASSES = "Passed, complete", "Passed, incomplete"
+BY_KIND = *PASSES, "Cold runs"  # The demo need not have a test of each. They have a test of their own.
+PANELS = [(name, p["title"]) for name, board in BOARDS.items() for p in board["panels"] if p["title"] not in BY_KIND]
 REFERENCE = "12.8 l reference engine"
 ODD_NAME = 'V8 (a/b), "x"=1 [*\\'
 RANGE_S = 6 * 3600
@@ -37,26 +43,11 @@ def steady(cell, start_ns, readings, engine="steady"):
     return [begun, *(frame(first + n, sequence=n, cell=cell, nox=nox) for n, nox in enumerate(readings))]
 
 
-class Filled:
-    """The demo's cells; three earlier tests on two of them; a test voided by a later entry; one that hangs."""
+class Viewer:
+    """Asks InfluxDB as Grafana would."""
 
     def __init__(self, stack):
-        self.stack, now_ns = stack, time.time_ns() // SECOND * SECOND
-        self.worker, self.sink = stack.spawn("process"), stack.spawn("sink")
-        stack.publish([*steady("hanging", now_ns - 60 * SECOND, [500] * 5 + [math.nan] * 9), ("hanging", b"garbage")])
-        revised = steady("revised", now_ns - 600 * SECOND, [500] * 10, ODD_NAME)
-        drift = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 1200}}}
-        stack.publish([*revised, stop(revised[0]), Entry("revised", "t1", revised[0].start_ns, "late", drift)])
-        stack.publish(message for _, message in fleet(2, now_ns - 3 * 3600 * SECOND, rounds=3))
-        done = stack.run("demo", "--speed", 0, "--exit", "--port", 0)
-        assert done.returncode == 0, done.stderr
-        stack.until(lambda: self.alert("silent").get("hanging") and self.idle())
-        self.final = {(f.cell, f.run): f for f in stack.outputs() if isinstance(f, Finished)}
-
-    def idle(self):
-        rows = self.stack.query("SELECT last(lag_messages) FROM pipeline GROUP BY stage")
-        demo = self.stack.query("SELECT last(testing) FROM cell_age GROUP BY cell")
-        return [row["last"] for row in rows] == [0, 0] and sorted(row["last"] for row in demo) == [0] * 9 + [1]
+        self.stack = stack
 
     def ask(self, query, variables):
         return self.stack.query(interpolated(query, variables, *self.range_ms()))
@@ -93,6 +84,28 @@ class Filled:
     def by_cell(self, board, title, **chosen):
         (rows,) = self.panel(board, title, **chosen)
         return {row["cell"]: list(row.values())[-1] for row in rows if list(row.values())[-1] is not None}
+
+
+class Filled(Viewer):
+    """The demo's cells; three earlier tests on two of them; a test voided by a later entry; one that hangs."""
+
+    def __init__(self, stack):
+        self.stack, now_ns = stack, time.time_ns() // SECOND * SECOND
+        self.worker, self.sink = stack.spawn("process"), stack.spawn("sink")
+        stack.publish([*steady("hanging", now_ns - 60 * SECOND, [500] * 5 + [math.nan] * 9), ("hanging", b"garbage")])
+        revised = steady("revised", now_ns - 600 * SECOND, [500] * 10, ODD_NAME)
+        drift = {"drift": {"nox": {"span_gas": 1000, "zero_after": 0, "span_after": 1200}}}
+        stack.publish([*revised, stop(revised[0]), Entry("revised", "t1", revised[0].start_ns, "late", drift)])
+        stack.publish(message for _, message in fleet(2, now_ns - 3 * 3600 * SECOND, rounds=3))
+        done = stack.run("demo", "--speed", 0, "--exit", "--port", 0)
+        assert done.returncode == 0, done.stderr
+        stack.until(lambda: self.alert("silent").get("hanging") and self.idle())
+        self.final = {(f.cell, f.run): f for f in stack.outputs() if isinstance(f, Finished)}
+
+    def idle(self):
+        rows = self.stack.query("SELECT last(lag_messages) FROM pipeline GROUP BY stage")
+        demo = self.stack.query("SELECT last(testing) FROM cell_age GROUP BY cell")
+        return [row["last"] for row in rows] == [0, 0] and sorted(row["last"] for row in demo) == [0] * 9 + [1]
 
     def alert(self, name, by="cell"):
         """Whether the rule fires, for each series."""
@@ -176,8 +189,9 @@ def test_the_cell_dashboard(filled):
 
 def test_the_results_dashboard_counts_each_test_once_by_its_latest_revision(filled):
     verdicts = Counter(finished.result.verdict for finished in filled.final.values())
-    counts = {"Tests finished": 15, "Passed": verdicts["pass"], "Failed": verdicts["fail"], "Invalid": 2}
+    counts = {"Tests finished": 15, "Failed": verdicts["fail"], "Invalid": 2}
     assert {title: filled.figures("results", title)[0][0] for title in counts} == counts
+    assert sum(sum(filled.figures("results", title)[0]) for title in PASSES) == verdicts["pass"]
     ((row,),) = filled.panel("results", "Tests", cell=["revised"])
     assert (row["revision"], row["verdict"], row["failed_checks"]) == (2, "invalid", "drift.nox")
     (rows,) = filled.panel("results", "$pollutant in valid tests", cell=["revised", "cell-01"])
@@ -186,6 +200,31 @@ def test_the_results_dashboard_counts_each_test_once_by_its_latest_revision(fill
         filled.nox("cell-04")[0] / 0.46
     )
     assert (verdicts["pass"], verdicts["fail"]) == (12, 1)
+
+
+def test_the_kinds_of_pass_and_cold_runs_are_counted_apart_and_an_old_pass_is_not_complete(stack):
+    viewer, start_ns = Viewer(stack), time.time_ns() - 3600 * SECOND
+    bucket = Bucket(stack.settings)
+
+    def counts():
+        return [sum(viewer.figures("results", title, cell=["c"])[0]) for title in ("Tests finished", *BY_KIND)]
+
+    # The fields that 0.1.0 wrote, as far as these panels read them.
+    old = 'test_id="old",procedure="r49-07 free",verdict="pass",passed=1.0,failed=0.0,void=0.0'
+    bucket.store([f"outcome,cell=c {old} {start_ns - 60 * SECOND}"])
+    assert counts() == [1, 0, 1, 0]
+    bucket.store([line for kind in KINDS for line in lines(finished_as(kind, "c", start_ns))])
+    assert counts() == [3, 1, 2, 1]
+    (rows,) = viewer.panel("results", "Tests", cell=["c"])
+    found = {row["test_id"]: (row["complete"], row["outstanding_count"]) for row in rows}
+    assert found == {"old": (None, None), "complete": (1, 0), "incomplete": (0, 31), "cold": (0, 1)}
+    assert rows[2]["outstanding"].split(" | ") == list(KINDS["incomplete"].outstanding)
+    (rows,) = viewer.panel("results", "$pollutant in valid tests", cell=["c"])
+    assert [(row["reported"], row["printed_limit"]) for row in rows] == [("455.0 mg/kWh", "460 mg/kWh")] * 2
+    for procedure, values in (("r49-07 free", [0.455] * 2), ("r49-07 free cold", [1.5])):
+        _, chosen = viewer.variables("qa", procedure=procedure)
+        (chart,) = (panel for panel in BOARDS["qa"]["panels"] if panel["title"].startswith("Control chart"))
+        assert [row["value"] for row in viewer.ask(chart["targets"][0]["query"], chosen)] == values
 
 
 def test_the_qa_dashboard(filled):

@@ -17,6 +17,7 @@ from dynostream.messages import Checked
 from tests.lab.browser import Console
 from tests.lab.cases import NOX_G_PER_S, POWER_KW, SECOND, dynostream, environment, tables
 from tests.lab.logs import T0, frame, start, stop
+from tests.lab.verdicts import KINDS, finished
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
 FORMULA = '=HYPERLINK("http://127.0.0.1/")'
@@ -72,7 +73,35 @@ def test_a_figure_is_shown_against_its_limit_and_a_failure_with_its_reason(conso
     page = visitor.open(console.feed([begun, *frames(begun, range(39))]).address)
     expect(page.locator(".gauge.over")).to_have_attribute("title", "121 % of the limit")
     console.feed([*frames(begun, [39]), stop(begun)])
-    expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5")
+    expect(page.locator(".tile.fail")).to_contain_text("NOx is 6.06 g/kWh, over its limit of 5.0")
+
+
+def test_an_incomplete_pass_and_a_cold_run_are_told_from_a_complete_pass_in_words(console, visitor):
+    for kind in KINDS:
+        console.lab.add_output(finished(kind, kind))
+    page, brief = visitor.open(console.address), "31 outstanding: pm result, check.0"
+    expect(page.locator(".tile .badge")).to_have_text(["Cold run", "Pass, incomplete", "Pass, complete"])
+    expect(page.locator(".tile .outstanding")).to_contain_text(["Awaits its hot run", f"{brief}, check.1 and 28 more"])
+    expect(page.locator("#tile-complete .emissions div > *")).to_have_text(["NOx", "455.0", "", "460"])
+    page.click("#tile-incomplete")
+    expect(page.locator("#last")).to_contain_text(brief)
+    page.goto(f"{console.address}/tests?verdict=pass&complete=false")
+    expect(page.locator("#tests .badge")).to_have_text(["Pass, incomplete"])
+    expect(page.locator("#tests .reason")).to_contain_text(brief)
+    page.goto(f"{console.address}/qa?days=9999")
+    expect(page.locator("[name=group] option")).to_have_text(
+        ["reference · r49-07 free", "reference · r49-07 free cold"]
+    )
+    expect(page.locator("#bias td:nth-child(3)")).to_have_text(["0.4550", "0.4550"])
+
+
+def test_a_running_test_shows_its_limits_digits_or_that_it_is_a_cold_run(console, visitor):
+    hot, cold = (begin(cell, limits={"own": {"nox": "0.40"}}) for cell in ("hot", "cold"))
+    cold.test["test"]["phase"] = "cold"
+    page = visitor.open(console.feed([hot, cold, *frames(hot, range(10)), *frames(cold, range(10))]).address)
+    expect(page.locator("#tile-hot span.limit")).to_have_text("0.40")
+    expect(page.locator("#tile-cold")).to_contain_text("cold run")
+    expect(page.locator("#tile-cold .gauge")).to_have_count(0)
 
 
 def test_an_invalid_tests_report_passes_no_pollutant(console, visitor):
@@ -240,6 +269,7 @@ def test_a_formula_stays_text_in_the_csv_and_a_negative_figure_a_number(console,
     [
         ("GET", "/tests?since=yesterday", 400, "is not a day"),
         ("GET", "/tests.csv?verdict=good", 400, "is not known"),
+        ("GET", "/tests?complete=yes", 400, "Use true or false"),
         ("GET", "/qa?days=0", 400, "is not a number"),
         ("GET", "/cells/absent", 404, "no such page"),
         ("GET", "/tests/cell-01/absent", 404, "no such page"),
@@ -287,10 +317,10 @@ def test_a_visitor_of_the_demo_reads_why_one_cell_is_invalid_and_another_fails(t
         try:
             page = visitor.open(next(line for line in demo.stdout if "The console is at" in line).split()[-1])
             expect(page.locator("#tile-cell-03")).to_contain_text("Missing data: NOx is known for", timeout=120_000)
-            expect(page.locator("#tile-cell-04")).to_contain_text("g/kWh, over its limit of 0.46")
+            expect(page.locator("#tile-cell-04")).to_contain_text("mg/kWh, over its limit of 460")
             for number in (1, 6, 7, 8):
                 page.goto(f"{page.url.partition('/cells')[0].rstrip('/')}/cells/cell-0{number}")
-                expect(page.locator("#last .badge")).to_have_text("Pass")
+                expect(page.locator("#last .badge")).to_contain_text("Pass, ")
                 expect(page.locator("path.reference")).to_have_count(2)
             page.goto("about:blank")
         finally:

@@ -1,11 +1,11 @@
 import hashlib
 import json
 import re
-from importlib.metadata import version
 
 import pytest
 from playwright.sync_api import expect
 
+from dynostream.errata import VERSION
 from dynostream.messages import Entry
 from tests.lab.cases import ROOT, dynostream, write_case
 from tests.lab.logs import T0, Bench, frame, start, stop
@@ -29,8 +29,10 @@ def sha256(path):
 def test_each_examples_report_has_every_pollutant_and_check_and_fits_a4(visitor, tmp_path, example):
     page, result = report_of(visitor, tmp_path, example)
     expect(page.locator("#results tbody tr")).to_have_count(len(result["pollutants"]))
-    expect(page.locator("#checks td:first-child")).to_have_text([check["name"] for check in result["checks"]])
-    expect(page.locator("#checks td:last-child")).to_have_text([check["clause"] for check in result["checks"]])
+    checks = sorted(result["checks"], key=lambda check: check["passed"] is None)
+    for cell, key in (("first", "name"), ("last", "clause")):
+        expect(page.locator(f":is(#checks, #not-checked) td:{cell}-child")).to_have_text([c[key] for c in checks])
+    expect(page.locator("#outstanding :is(li, tbody tr)")).to_have_count(len(result["outstanding"]))
     expect(page.locator("#hashes")).to_contain_text(sha256(example))
     expect(page.locator("#limits tbody tr")).to_have_count(len(result["limits"]))
     assert page.locator("#explanation li code").count() > 5
@@ -49,7 +51,7 @@ def test_an_invalid_tests_report_says_why_and_names_the_data_that_was_used(visit
     expect(page.locator(".reasons")).to_contain_text("NOx is known for 40.00 % of the test, and needs 99 %")
     expect(page.locator("#gaps td")).to_have_text(["nox", "3.0", "9.0"])
     expect(page.locator("#hashes code")).to_have_text([sha256(tmp_path / "test.toml"), sha256(other)])
-    expect(page.locator("dl")).to_contain_text(f"dynostream {version('dynostream')}")
+    expect(page.locator("dl")).to_contain_text(f"dynostream {VERSION}")
     expect(page.locator(".chart path")).to_have_count(4)
 
 

@@ -37,9 +37,16 @@ def panel(stack, board, title, **variables):
     return ask(stack, found["targets"][0]["query"], **variables)
 
 
-def stored(stack, where=""):
+def stored(stack, where="", without=()):
     rows = ((name, row) for name in MEASUREMENTS for row in stack.query(f'SELECT * FROM "{name}" {where}'))
-    return Counter((name, *sorted((key, v) for key, v in row.items() if v is not None)) for name, row in rows)
+    rows = ((name, {key: v for key, v in row.items() if v is not None and key not in without}) for name, row in rows)
+    return Counter((name, *sorted(row.items())) for name, row in rows)
+
+
+def as_released(stack):
+    """The points of a cell without collisions, less the fields that have been added since."""
+    added = "complete", "outstanding_count", "outstanding", "phase", "software", "reported", "printed_limit"
+    return stored(stack, "WHERE cell = 'alone'", added)
 
 
 def assert_whole(stack, tests):
@@ -90,21 +97,21 @@ def test_both_tests_are_whole_and_every_repeat_coincides(stack, services, tmp_pa
 
     with closing(Stack(services, tmp_path / "released")) as released:
         write(provisioned(released), RELEASED)
-        assert stored(stack, "WHERE cell = 'alone'") == stored(released, "WHERE cell = 'alone'") != Counter()
+        assert as_released(stack) == as_released(released) != Counter()
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_refill_completes_a_released_bucket_and_doubles_nothing(stack, order):
     Bench(stack.settings.records).feed(log_of(PAIRS))
     write(stack, RELEASED)
-    alone = stored(stack, "WHERE cell = 'alone'")
+    alone = as_released(stack)
     assert [row["test_id"] for row in panel(stack, "results", "Tests", cell=["alone"])] == ["t0", "t1", "t2"]
     folders = [Record.of(Path(stack.settings.records), test.start).folder for test in PAIRS][::order]
     for _ in range(2):
         assert command(stack, "refill", *folders).exit_code == 0
         assert_whole(stack, PAIRS)
         assert stack.query('SELECT sum(nox_g) FROM "window"')[0]["sum"] == approx(sum(test.nox_g for test in PAIRS))
-    assert stored(stack, "WHERE cell = 'alone'") == alone
+    assert as_released(stack) == alone
 
 
 def test_a_repeat_completes_a_released_bucket_and_doubles_nothing(stack):
