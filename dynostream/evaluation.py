@@ -9,12 +9,15 @@ from msgspec.structs import replace
 
 from dynostream.arrays import Array, Mask, stretches
 from dynostream.bounds import within
-from dynostream.errata import VERSION
+from dynostream.errata import VERSION, Erratum
 from dynostream.errors import InputError
 from dynostream.instruments import status
+from dynostream.methods import drift
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.calculation import Values, optional
-from dynostream.regulations import plan_test
+from dynostream.plan.instrument_use import use_of
+from dynostream.plan.limits import Limit
+from dynostream.regulations import plan_test, regulation_named
 from dynostream.result import (
     Check,
     Factor,
@@ -46,11 +49,11 @@ class Evaluation:
     def of(cls, test: TestFile, recording: Recording) -> "Evaluation":
         plan = plan_test(test)
         modes = plan.modal.numbers if plan.modal else []
-        line = timeline(test, recording, plan.duration_s, modes)
+        line = timeline(test, recording, plan.duration_s, modes, plan.modal.sequence_ends_with if plan.modal else None)
         if np.isnan(line.period_s) and any(step.over == "integral" for step in plan.calculation.steps.values()):
             raise InputError("test.duration_s is missing; without a data file, a flow or a power needs it.")
         channels, coverage = line.mode_means(modes, plan.modal.averaging_s) if plan.modal else (line.channels, {})
-        channels = channels | {"period_s": line.period_s, "duration_s": line.duration_s}
+        channels = channels | {"period_s": line.period_s, "duration_s": line.duration_s, "time_s": line.time_s}
         for more in plan.per_mode:
             channels |= more(line)
         weights = plan.modal.weights if plan.modal else None
@@ -60,7 +63,12 @@ class Evaluation:
             without_drift = plan_test(replace(test, drift={})).calculation
             uncorrected = without_drift.run(channels, points, line.period_s, weights=weights).totals()
         values = plan.calculation.run(channels, points, line.period_s, weights=weights)
-        return cls(plan, Outcome(values, uncorrected or values, line), coverage)
+        outcome = Outcome(values, uncorrected or values, line)
+        if uncorrected and (gases := drift.better_uncorrected(plan, outcome)):
+            del values, outcome, channels, line
+            as_read = {gas: replace(test.drift[gas], correct=False) for gas in gases}
+            return cls.of(replace(test, drift=test.drift | as_read), recording)
+        return cls(plan, outcome, coverage)
 
     def coverage(self, step: str) -> float:
         """That of a modal test is its worst mode's, since a weighted result needs them all."""
@@ -125,17 +133,29 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
     for name in plan.figures:
         step_of = plan.calculation.steps[name]
         yield Figure(name, outcome.values.number(name), step_of.unit, step_of.clause)
-    limits = [limit.judge(outcome.values.number(plan.final.get(limit.name))) for limit in plan.limits]
+    limits = [_judged(plan, limit, outcome.values) for limit in plan.limits]
     yield from limits
+    if any(each.name == "thc_nox" and each.passed is False for each in limits) and not outcome.values.number("thc_nox"):
+        yield "Only one of HC and NOx has a result. It is reported as their sum, whose limit it exceeds by itself."
     if awaited := _awaited(plan, limits):
         yield f"The test cannot pass until there is a result for: {', '.join(awaited)}."
     if left_out := [each.name for each in limits if each.passed is None and each.name not in awaited]:
         yield f"Limited but not measured, and so no part of the verdict: {', '.join(left_out)}."
     for make in plan.checks:
         yield from make(outcome)
-    yield from status.findings(plan.test.instruments)
+    use = use_of(plan)
+    yield from status.findings(plan.test.instruments, use, regulation_named(plan.test.test.regulation).instruments(use))
     if early_s := outcome.timeline.cut_short_s:
         yield f"The test ends {early_s:g} s before its data does, because of the longest delay."
+
+
+def _judged(plan: Plan, limit: Limit, values: Values) -> Judgement:
+    whole = limit.judge(values.number(plan.final.get(limit.name)))
+    if limit.name == "thc_nox" and whole.passed is None:
+        for part in (limit.judge(values.number(plan.final.get(name))) for name in ("thc", "nox")):
+            if part.passed is False and Erratum.SUM_LIMIT.corrected:
+                return part
+    return whole
 
 
 def _awaited(plan: Plan, limits: Sequence[Judgement]) -> list[str]:

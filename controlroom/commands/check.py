@@ -7,13 +7,15 @@ from typing import Annotated
 
 import msgspec
 import typer
+from msgspec.structs import replace
 from typer import Argument, Option
 
 from controlroom.commands.arguments import Kafka, SettingsFile, TopicPrefix, settings_of
 from dynostream import schema
 from dynostream.errors import InputError, located
 from dynostream.instruments.check_file import KINDS, Instruments
-from dynostream.instruments.status import judged
+from dynostream.instruments.status import judged, unjudged
+from dynostream.regulations import rules_for
 from dynostream.result import RESULT_FORMAT, InstrumentCheck
 
 
@@ -22,6 +24,9 @@ def check(
     file: Annotated[Path, Argument(metavar="FILE", help="The readings of one or more checks, as TOML.")],
     as_json: Annotated[bool, Option("--json", help="Print the checks as JSON.")] = False,
     publish: Annotated[bool, Option("--publish", help="Also send them to Kafka, for the cell's later tests.")] = False,
+    regulation: Annotated[
+        str | None, Option(metavar="NAME", help="Judge by this regulation, in place of the one that the file names.")
+    ] = None,
     kafka: Kafka = None,
     topic_prefix: TopicPrefix = None,
     settings_file: SettingsFile = None,
@@ -34,8 +39,10 @@ def check(
     """
     with located(file):
         instruments = schema.parse(schema.read_toml(file), Instruments)
-        checks = judged(instruments)
-        if not checks:
+        instruments = replace(instruments, regulation=regulation or instruments.regulation)
+        rules = rules_for(instruments)
+        checks, notes = judged(instruments, rules), list(unjudged(instruments, rules))
+        if not (checks or notes):
             raise InputError(f"holds no check. Add one of: {', '.join(f'[[{kind}]]' for kind in KINDS)}.")
         if publish and not instruments.cell:
             raise InputError('cell is missing. Name the cell at the top of the file, as in cell = "cell-07".')
@@ -48,14 +55,14 @@ def check(
         publisher.send(settings.samples_topic, instruments.cell, encode(Checked(instruments.cell, tables)))
         publisher.flush()
     if as_json:
-        sys.stdout.buffer.write(
-            msgspec.json.format(msgspec.json.encode({"format": RESULT_FORMAT, "checks": checks})) + b"\n"
-        )
+        found = {"format": RESULT_FORMAT, "rules": rules.title, "checks": checks, "notes": notes}
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(found)) + b"\n")
     else:
-        _print(checks, datetime.now(UTC).date())
+        advice = "" if instruments.regulation else " A test has its own regulation's: see those with --regulation."
+        _print(checks, [*notes, f"Judged by {rules.title}.{advice}"], datetime.now(UTC).date())
 
 
-def _print(checks: list[InstrumentCheck], today: date) -> None:
+def _print(checks: list[InstrumentCheck], notes: list[str], today: date) -> None:
     from controlroom.terminal import console, figure, outcome_text, table
 
     rows = table("Instrument", "Check", "Made", "Due", "Criterion", ">Value", "Allowed", "Outcome", "Clause")
@@ -68,3 +75,5 @@ def _print(checks: list[InstrumentCheck], today: date) -> None:
     out = console()
     out.print(rows)
     out.print(f"\n{sum(made.passed for made in checks)} of {len(checks)} checks passed.")
+    for note in notes:
+        out.print(note, markup=False)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from dynostream.errors import InputError, suggestion
+from dynostream.instruments.rules import Rules, Use
 from dynostream.plan import Plan
 from dynostream.plan.limits import Limit, Rounding, unrounded
 from dynostream.plan.provisions import Provision
@@ -50,6 +51,9 @@ class Regulation:
 
     procedure: Callable[[Plan], None] = lambda plan: None
     """Adds the checks on how the test was run. It refuses nothing and changes no figure."""
+
+    instruments: Callable[[Use], Rules]
+    """The bounds and intervals of its instrument checks."""
 
     def check_cycle(self, test: TestFile) -> None:
         cycle = test.test.cycle

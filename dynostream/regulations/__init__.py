@@ -4,18 +4,23 @@ Each module or folder here is one regulation, and declares itself in `REGULATION
 series. They are found by being here, so a new one is listed nowhere else.
 """
 
+from contextlib import suppress
 from importlib import import_module
 from pkgutil import iter_modules
 
 from dynostream.cycles.modal import ModalCycle
 from dynostream.cycles.reference import Reference
-from dynostream.errata import Erratum
+from dynostream.errata import Erratum, undone
 from dynostream.errors import InputError, suggestion
-from dynostream.plan import Plan
+from dynostream.instruments.check_file import Instruments
+from dynostream.instruments.first_rules import FIRST_RULES
+from dynostream.instruments.rules import Rules, Use
+from dynostream.plan import Finding, Plan
 from dynostream.plan.limits import with_own_limits
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
 from dynostream.plan.unused import refuse_unaccepted, refuse_unused
+from dynostream.result import Check
 from dynostream.testfile import TestFile
 
 _DECLARED: list[Regulation] = [
@@ -40,6 +45,15 @@ def regulation_of(cycle: str, preferred: str) -> Regulation:
     raise InputError(f"{cycle!r} is not a known cycle. {suggestion(cycle, known)}")
 
 
+def rules_for(checks: Instruments) -> Rules:
+    """For instrument checks outside a test."""
+    if checks.regulation is None:
+        return FIRST_RULES
+    if checks.regulation not in _BY_NAME:
+        raise InputError(f"regulation: {checks.regulation!r} is not supported. {suggestion('', _BY_NAME)}")
+    return _BY_NAME[checks.regulation].instruments(Use(checks=checks))
+
+
 def _begun(test: TestFile) -> tuple[Regulation, Plan]:
     regulation = regulation_named(test.test.regulation)
     regulation.check_cycle(test)
@@ -53,7 +67,23 @@ def fitted_cycle(test: TestFile) -> Reference | ModalCycle | None:
 
 
 def plan_test(test: TestFile) -> Plan:
-    """Raises InputError where the test file does not have what its regulation needs, or has what it cannot use."""
+    """Raises InputError where the test file does not have what its regulation needs, or has what it cannot use.
+
+    A test file that an earlier release accepted is never refused. It is planned as it was then, and a check fails.
+    """
+    try:
+        return _planned(test)
+    except InputError as error:
+        with suppress(InputError), undone(set(Erratum)):
+            plan = _planned(test)
+            failed = Check("test_file", "dynostream: what the regulation asks of a test file", None, "usable", False)
+            findings: list[Finding] = [failed, f"The test file does not meet its regulation: {error}"]
+            plan.checks.append(lambda _: findings)
+            return plan
+        raise
+
+
+def _planned(test: TestFile) -> Plan:
     regulation, plan = _begun(test)
     regulation.check_scope(test)
     refuse_unaccepted(plan, regulation, _BY_NAME.values())

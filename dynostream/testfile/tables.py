@@ -9,14 +9,17 @@ from msgspec import Meta
 from dynostream import schema
 from dynostream.errors import InputError, located, suggestion
 from dynostream.instruments.check_file import Instruments
-from dynostream.instruments.status import judged
 from dynostream.schema import Id, Percent, Positive, Table
 from dynostream.testfile.channels import CHANNELS, GASES, TIME, has_basis
+from dynostream.testfile.conditions import Conditions
 from dynostream.testfile.sampling_tables import Bags, Dilution, ParticleNumber, Particulates, Smoke
 from dynostream.testfile.verdict_tables import (
+    ControlPoint,
+    Crankcase,
     Deterioration,
     FuelRatios,
     Limits,
+    ModeRun,
     ModeTimes,
     OtherTest,
     Regeneration,
@@ -27,7 +30,7 @@ MAIN_SOURCE = "main"
 LONGEST_TEST_S = 7 * 24 * 3600
 ENTERED_LATER = (
     "drift", "modes", "bags", "dilution", "particulates", "smoke", "cold_start", "regeneration", "deterioration",
-    "fuel_ratios", "instruments",
+    "fuel_ratios", "instruments", "conditions", "crankcase", "control_points",
 )  # fmt: skip
 
 Points = tuple[tuple[Positive, float], ...]  # a quantity over engine speed
@@ -54,7 +57,7 @@ class Test(Table, frozen=True):
     work_kwh: Positive | None = None
     distance_km: Positive | None = None
     phase: Literal["cold", "hot"] | None = None
-    engine_start_s: Annotated[float, Meta(ge=0, le=600)] = 0.0
+    engine_start_s: Annotated[float, Meta(ge=0, le=600)] | None = None
     altitude_m: Annotated[float, Meta(ge=-500, le=6000)] | None = None
 
 
@@ -80,6 +83,16 @@ class Engine(Table, frozen=True):
     water_injection: bool = False
     gas_range: Literal["H", "L", "HL"] | None = None
     name: str | None = None
+    dual_fuel: Literal["1A", "1B", "2A", "2B", "3B"] | None = None
+    idle_tolerance_rpm: Positive | None = None
+    minimum_torque_nm: Positive | None = None
+    governor: bool | None = None
+    steep_governor: bool | None = None
+    speed_range: bool = True
+    charge_air_cooler: bool | None = None
+    electronic_control: bool | None = None
+    reagent: bool | None = None
+    snow_thrower: bool = False
 
 
 class Fuel(Table, frozen=True):
@@ -93,6 +106,7 @@ class Fuel(Table, frozen=True):
     oxygen_per_carbon: Annotated[float, Meta(ge=0, le=1.1)] | None = None
     gas_pct: dict[str, Percent] = {}
     density_kg_per_l: Annotated[float, Meta(ge=0.6, le=1)] | None = None
+    reference: Literal["GR", "G23", "G25", "A", "B"] | None = None
 
 
 class Corrections(Table, frozen=True):
@@ -155,6 +169,7 @@ class Drift(Table, frozen=True):
     zero_after: float | None = None
     span_after: float | None = None
     full_scale: Positive | None = None
+    correct: bool = True
 
     def responses(self) -> tuple[float, float, float, float] | None:
         """Zero and span before, then after; None until those after are known.
@@ -199,6 +214,9 @@ class TestFile(Table, frozen=True):
     deterioration: Deterioration | None = None
     fuel_ratios: FuelRatios = FuelRatios()
     instruments: Instruments = Instruments()
+    conditions: Conditions = Conditions()
+    crankcase: Crankcase | None = None
+    control_points: dict[str, ControlPoint] = {}
 
     def gas_unit(self, gas: str) -> str | None:
         """The unit of a gas's analyser: that of its channel, or else of its sample bag."""
@@ -235,7 +253,7 @@ def parse_test(tables: object) -> TestFile:
         with located(f"drift.{name}"):
             _check_drift(name, drift, test)
     with located("instruments"):
-        judged(test.instruments)
+        test.instruments.validate()
         if test.instruments.cell not in (None, test.test.cell):
             raise InputError(f"these checks are those of {test.instruments.cell}, not of {test.test.cell}.")
     return test
@@ -246,7 +264,18 @@ def with_entry(test: TestFile, entered: Mapping[str, object]) -> TestFile:
     for name in entered:
         if name not in ENTERED_LATER:
             raise InputError(f"{name}: an entry cannot change this table. {suggestion(name, ENTERED_LATER)}")
-    return parse_test(_merged(test.tables(), entered))
+    merged = parse_test(_merged(test.tables(), entered))
+    modes = {name: _with_earlier_run(test, name, times) for name, times in merged.modes.items()}
+    return msgspec.structs.replace(merged, modes=modes)
+
+
+def _with_earlier_run(before: TestFile, name: str, times: ModeTimes) -> ModeTimes:
+    """A mode that is marked again after a later mode began has been repeated. Else its start was corrected."""
+    first = before.modes.get(name)
+    if first is None or not any(first.start_s < other.start_s < times.start_s for other in before.modes.values()):
+        return times
+    end_s = None if times.end_s == first.end_s else times.end_s
+    return ModeTimes(times.start_s, end_s, (*first.earlier, ModeRun(first.start_s, first.end_s)))
 
 
 def _merged(tables: Mapping[str, object], entered: Mapping[str, object]) -> dict[str, object]:

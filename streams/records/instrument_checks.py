@@ -10,9 +10,10 @@ import msgspec
 from dynostream import schema
 from dynostream.arrays import SECOND_NS
 from dynostream.errors import InputError, located
-from dynostream.instruments.check_file import Instruments
-from dynostream.instruments.status import in_force, judged
+from dynostream.instruments.check_file import Instruments, in_force
+from dynostream.instruments.status import judged
 from dynostream.messages import Checked, Entry, Start
+from dynostream.regulations import rules_for
 from streams.outputs import InstrumentsJudged
 from streams.records.disk import publish_folder
 
@@ -36,7 +37,7 @@ def keep(records: Path, message: Checked, log_id: str, offset: int) -> tuple[Ins
     """Also returns their folder. Raises InputError for checks that cannot be judged. A repeat changes nothing."""
     with located("the instrument checks"):
         instruments = schema.parse(message.tables, Instruments)
-        checks = judged(instruments)
+        checks = judged(instruments, rules_for(instruments))
     if instruments.cell not in (None, message.cell):
         raise InputError(f"the instrument checks are those of {instruments.cell}, not of {message.cell}.")
     name = hashlib.sha256(msgspec.json.encode(instruments)).hexdigest()[:32]
@@ -49,7 +50,7 @@ def reported(records: Path) -> Iterator[InstrumentsJudged]:
     """All that is kept, each cell's in the order of its log."""
     for folder in sorted(_folder(records, "").glob("*/")):
         for kept in sorted(_kept(records, folder.name), key=lambda kept: kept.offset):
-            yield InstrumentsJudged(folder.name, tuple(judged(kept.instruments)))
+            yield InstrumentsJudged(folder.name, tuple(judged(kept.instruments, rules_for(kept.instruments))))
 
 
 def _kept(records: Path, cell: str) -> list[_Kept]:
@@ -69,7 +70,8 @@ def entry_for(records: Path, start: Start, log_id: str, start_offset: int) -> li
         return []
     before.sort(key=lambda kept: (kept.log == log_id, kept.offset))
     own = schema.parse(start.test.get("instruments", {}), Instruments)
-    day = own.test_date or datetime.fromtimestamp(start.start_ns // SECOND_NS, UTC).date()
-    standing = in_force([*(kept.instruments for kept in before), own], day)
+    began = datetime.fromtimestamp(start.start_ns // SECOND_NS, UTC)
+    day, time = (own.test_date, own.test_time) if own.test_date else (began.date(), own.test_time or began.time())
+    standing = in_force([*(kept.instruments for kept in before), own], day, time)
     tables = {"instruments": msgspec.json.decode(msgspec.json.encode(standing))}
     return [Entry(start.cell, start.test_id, start.start_ns, "cell-checks", tables)]

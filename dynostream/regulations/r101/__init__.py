@@ -2,10 +2,13 @@
 
 from operator import truediv
 
+from dynostream.arrays import Floats
+from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas import consumption
 from dynostream.formulas.dilution import AIR_KG_PER_M3
 from dynostream.formulas.nox import humidity_factor_etc_gas
+from dynostream.instruments.rules import Rules
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -15,6 +18,7 @@ from dynostream.methods.raw import UValues
 from dynostream.plan import Plan, needed
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
+from dynostream.procedure import analysers
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name, is_analysed
 
@@ -34,6 +38,8 @@ _FUELS = {
     "lpg": (2.525, 0.649, 11.9),
     "natural-gas": (4.0, 0.714, 9.5),
 }
+_BLENDS = {"e10": Composition.of_formula(1.92, 0.03), "b7": Composition.of_formula(1.86, 0.006)}
+_CARBON_KG_PER_M3 = 12.011 / 22.414
 _KG_PER_M3 = {"co": 1.25, "co2": 1.964, "nox": 2.05}
 
 
@@ -56,9 +62,12 @@ def _check_scope(test: TestFile) -> None:
 def _complete(plan: Plan) -> None:
     test, name = plan.test, fuel_name(plan.test)
     alpha, hydrocarbon, factor = _FUELS[name]
+    blend = _blend(test)
+    if blend:
+        hydrocarbon = _CARBON_KG_PER_M3 * 100 / blend.carbon_pct
     densities = _KG_PER_M3 | {"thc": hydrocarbon}
     u = UValues({gas: density / AIR_KG_PER_M3 / 1000 for gas, density in densities.items()}, _MASSES)
-    fuel = composition(test, Composition.of_formula(alpha))
+    fuel = blend or composition(test, Composition.of_formula(alpha))
     exhaust = DiluteExhaust(plan, fuel, DiluteRules(u, stoichiometric_factor(factor)), Cvs(plan))
     exhaust.add_masses(NoxCorrection(humidity_factor_etc_gas))  # R83's k_H is the same formula.
     plan.work = _distance(plan)
@@ -66,7 +75,16 @@ def _complete(plan: Plan) -> None:
         step = plan.derive(f"{gas}_g_per_km", "g/km", Provision.SPECIFIC, truediv, mass, plan.work)
         plan.specific[gas] = plan.final[gas] = step
     check_drift(plan)
-    _consumption(exhaust, name)
+    _consumption(exhaust, name, bool(blend))
+
+
+def _blend(test: TestFile) -> Composition | None:
+    """A liquid fuel with oxygen in it, which the formulas of 1.5.2 would take for richer in carbon than it is."""
+    name = fuel_name(test)
+    if name not in ("petrol", "diesel"):
+        return None
+    fuel = composition(test, _BLENDS.get(test.fuel.name.casefold(), Composition.of_formula(_FUELS[name][0])))
+    return fuel if fuel.oxygen_pct > 0.5 and Erratum.OXYGENATED_FUEL.corrected else None
 
 
 def _distance(plan: Plan) -> str:
@@ -78,7 +96,7 @@ def _distance(plan: Plan) -> str:
     )
 
 
-def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
+def _consumption(exhaust: DiluteExhaust, fuel: str, is_blend: bool) -> None:
     plan, provision, test = exhaust.plan, Provision.CONSUMPTION, exhaust.plan.test
     if test.methods.lpg_correction and (fuel != "lpg" or not is_analysed(test)):
         raise InputError("methods.lpg_correction needs the fuel 'lpg', and its fuel.hydrogen_per_carbon.")
@@ -100,9 +118,17 @@ def _consumption(exhaust: DiluteExhaust, fuel: str) -> None:
         plan.figure(
             plan.derive("fuel_m3_per_100_km", "m3/100 km", provision, consumption.natural_gas_m3_per_100_km, *carbon)
         )
+    elif is_blend:
+        inputs = *carbon, *more, plan.factor(exhaust.share("carbon"))
+        plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", provision, _blend_l_per_100_km, *inputs))
+        plan.notes.append("The fuel holds oxygen, so its consumption is balanced with its own share of carbon.")
     else:
         formula = getattr(consumption, f"{fuel}_l_per_100_km")
         plan.figure(plan.derive("fuel_l_per_100_km", "l/100 km", provision, formula, *carbon, *more))
+
+
+def _blend_l_per_100_km(hc: Floats, co: Floats, co2: Floats, kg_per_l: Floats, carbon_pct: Floats) -> Floats:
+    return 10 / (carbon_pct * kg_per_l) * (carbon_pct / 100 * hc + 0.429 * co + 0.273 * co2)
 
 
 REGULATIONS = (
@@ -116,5 +142,7 @@ REGULATIONS = (
         limits=lambda test: [],
         own_limit_unit="g/km",
         complete=_complete,
+        procedure=lambda plan: analysers.ranges(plan, "dynostream: drift.GAS.full_scale", needed=False),
+        instruments=lambda use: Rules("R101"),  # Its text sets no bounds, so the general ones are only advice.
     ),
 )

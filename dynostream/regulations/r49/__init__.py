@@ -10,9 +10,10 @@ from dynostream.cycles import heavy_duty, tolerances
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
+from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas.nox import humidity_factor_annex_4a
-from dynostream.methods import adjustments, harmonised, nox
+from dynostream.methods import adjustments, durability, harmonised, nox
 from dynostream.methods.control_points import check_control_points
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
@@ -21,7 +22,7 @@ from dynostream.methods.gas_fuel import lambda_shift
 from dynostream.methods.intake import atmospheric_factor
 from dynostream.methods.modal import check_modes
 from dynostream.methods.particulates import Sampler
-from dynostream.methods.ranges import check_logging_rate, check_range
+from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.smoke import add_smoke
 from dynostream.methods.transient import check_cycle
@@ -31,15 +32,25 @@ from dynostream.plan import Plan
 from dynostream.plan.limits import Rounding, one_place_past_limit, unrounded
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
-from dynostream.regulations.r49 import clauses, series_04
-from dynostream.regulations.r49.limits import standard_limits
+from dynostream.procedure import analysers, running
+from dynostream.procedure.engine import map_end
+from dynostream.regulations.r49 import clauses, dual_fuel, instruments, series_04
+from dynostream.regulations.r49.european_procedure import check_european
+from dynostream.regulations.r49.limits import is_screening, standard_limits
+from dynostream.regulations.r49.procedure import check_harmonised
+from dynostream.regulations.r49.reference_fuels import check_reference_fuel
 from dynostream.testfile import TestFile
-from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, composition, fuel_name
+from dynostream.testfile.channels import GASES
+from dynostream.testfile.fuels import GASEOUS, Composition, composition, fuel_name
+from dynostream.testfile.fuels import REFERENCE_FUELS as REFERENCE_FUELS
 from dynostream.testfile.sampling_tables import Particulates, Smoke
 
 _EUROPEAN = ("esc", "elr", "etc")
 _ETC_S = 1800
 _COLD_SHARE = 0.14
+# 07 series, Annex 7: Table 2; and Table 1, by the useful life in km.
+_ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nmhc": 1.4, "ch4": 1.4, "nox": 1.15, "pm": 1.05, "pn": 1.0}
+_LEAST_SERVICE_KM = ((160_000, 160_000), (300_000, 188_000))
 _HC_U_05_SERIES = {"raw": {"diesel": 0.000479, "ed95": 0.000805}, "dilute": {"diesel": 0.000480, "ed95": 0.000795}}
 
 
@@ -53,10 +64,17 @@ def _annex(test: TestFile) -> str:
     return "R49 Annex 4"
 
 
+def _has_own_formulas(test: TestFile) -> bool:
+    """Those of the 04 series. Its raw NOx screening follows ISO 16183, whose formulas the 05 series took over."""
+    return test.test.regulation == "r49-04" and not (is_screening(test) and test.test.sampling == "raw")
+
+
 def _clauses(test: TestFile) -> dict[Provision, str]:
     cycle = test.test.cycle
-    if test.test.regulation == "r49-04":
+    if _has_own_formulas(test):
         return clauses.series_04(steady=cycle in ("esc", "elr") or test.test.sampling == "raw")
+    if test.test.regulation == "r49-04":
+        return {key: clause for key, clause in clauses.annex_4a(steady=False).items() if key != Provision.DETERIORATION}
     if _is_european(test):
         return clauses.annex_4a(steady=cycle != "etc")
     cold_start = {Provision.COLD_START: f"{_annex(test)}, 8.6.3"} if cycle == "whtc" else {}
@@ -142,6 +160,9 @@ def _check_scope(test: TestFile) -> None:
         raise InputError("particulates: this table needs a cycle other than 'elr', which measures only smoke.")
     if test.test.cycle != "elr" and test.smoke != Smoke():
         raise InputError("smoke: this table needs the cycle 'elr'.")
+    if test.limits.nox_screening and test.test.cycle != "etc":
+        raise InputError("limits.nox_screening: NOx is screened on the ETC (R49 04 series, 5.1.4).")
+    dual_fuel.check_scope(test)
 
 
 def _rounding(test: TestFile) -> Rounding:
@@ -155,13 +176,17 @@ def _complete(plan: Plan) -> None:
     if test.test.cycle == "elr":
         add_smoke(plan, f"{annex}, Appendix 1, 3", "R49, 5.2.3.2")
     else:
-        fuel = composition(test, REFERENCE_FUELS[fuel_name(test)])
-        exhaust = series_04.add_gases(plan, fuel) if test.test.regulation == "r49-04" else _add_gases(plan, fuel)
+        fuel = composition(test, dual_fuel.fuel_burnt(test))
+        exhaust = series_04.add_gases(plan, fuel) if _has_own_formulas(test) else _add_gases(plan, fuel)
         Sampler(exhaust, lambda mode: 0.005 if mode == 1 else 0.003).add_results()
         specific_emissions(plan)
         check_drift(plan)
     if test.test.cycle in ("whtc", "whsc") and test.test.sampling == "raw":
-        check_logging_rate(plan, f"{annex}, 7.6.6", 2)
+        slower = ("nh3", "co2", "o2") if Erratum.LOGGING_RATE.corrected else ()
+        fast = [name for name in (*GASES, "exhaust_flow", "air_flow", "fuel_flow") if name not in slower]
+        running.logging_rate(plan, "logging_rate", f"{annex}, 7.6.6", fast, 2)
+    if is_screening(test):
+        plan.notes.append("This is a NOx screening (R49 04 series, 5.1.4), and not the ETC of a type approval.")
     if test.test.cycle == "esc":
         if "dilution_ratio" in plan.factors:
             check_range(
@@ -170,22 +195,54 @@ def _complete(plan: Plan) -> None:
         check_control_points(plan, f"{annex}, Appendix 1, 4.6", "R49, 5.2.3.1")
     lambda_shift(plan, "R49 04 series, 4.1.2")
     adjustments.cold_start(plan, _COLD_SHARE)
+    adjustments.crankcase(plan)
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
-    adjustments.deterioration(plan)
+    adjustments.deterioration(plan, _deterioration(plan))
     adjustments.finish(plan)
+
+
+def _deterioration(plan: Plan) -> dict[str, float] | None:
+    """07 series, Annex 7, 3.5 and 3.6. The useful life is in km."""
+    setup = plan.test.deterioration
+    if plan.test.test.regulation != "r49-07" or not setup:
+        return None
+    if setup.aged or setup.before_catalyst or setup.durability_category:
+        return None
+    factors = durability.by_regression(plan, setup.useful_life)
+    least_km = next((km for life, km in _LEAST_SERVICE_KM if (setup.useful_life or 0) <= life), 233_000)
+    durability.check_service(plan, "R49 Annex 7, 3.2.1", 3, least_km, "km")
+    durability.judge_ends(plan)
+    return (_ASSIGNED_DETERIORATION if setup.assigned else {}) | factors
+
+
+def _procedure(plan: Plan) -> None:
+    test, annex = plan.test, _annex(plan.test)
+    check_reference_fuel(plan)
+    dual_fuel.check_flow(plan)
+    if test.test.cycle in _EUROPEAN:
+        check_european(plan, annex)
+    elif test.test.cycle in ("whtc", "whsc"):
+        check_harmonised(plan, annex)
+    else:
+        analysers.ranges(plan, "dynostream: drift.GAS.full_scale", needed=False)
+        if test.test.cycle == "custom":
+            running.stall(plan, f"{annex}, {'Appendix 2, 3.8.4' if _is_european(test) else '7.6.8'}")
+            if not _is_european(test):
+                map_end(plan, f"{annex}, 7.4.2 and 7.4.6")
 
 
 def _add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhaust:
     test, fuel = plan.test, fuel_name(plan.test)
     annex, u_hydrocarbons = "R49 Annex 4", None
-    if test.test.regulation == "r49-05":
+    if test.test.regulation != "r49-07":
         annex, u_hydrocarbons = "R49 Annex 4B", _HC_U_05_SERIES[test.test.sampling].get(fuel)
         if fuel in ("petrol", "e85"):
             plan.notes.append(f"The 05 series has no u values for {fuel}; those of the 07 series are used.")
     exhaust: RawExhaust | DiluteExhaust
     if test.test.sampling == "raw":
-        exhaust = RawExhaust(plan, composition, raw_u_values(plan, fuel, f"{annex}, Table 5", u_hydrocarbons))
+        u = raw_u_values(plan, fuel, f"{annex}, Table 5", u_hydrocarbons)
+        exhaust = RawExhaust(plan, composition, dual_fuel.raw_u(plan, u))
     else:
         exhaust = harmonised.dilute_exhaust(plan, composition, f"{annex}, Table 6", Cvs(plan), u_hydrocarbons)
     if _is_european(test) and test.engine.ignition == "compression":
@@ -200,15 +257,18 @@ _SERIES_04 = Regulation(
     rank=30,
     cycles=("free", *_EUROPEAN, "custom"),
     cycles_with_own_schedule=("etc", "custom"),
-    accepts=dict.fromkeys(("particulates", "fuel_ratios", "smoke")),
+    accepts=dict.fromkeys(("particulates", "fuel_ratios", "fuel.reference", "smoke", "limits.nox_screening")),
     begin=_begin,
     check_scope=_check_scope,
     limits=standard_limits,
     own_limit_rounding=_rounding,
     complete=_complete,
+    procedure=_procedure,
+    instruments=instruments.series_04,
 )
 _FROM_SERIES_05 = {
-    **dict.fromkeys(("particulates", "fuel_ratios", "regeneration", "deterioration")),
+    **dict.fromkeys(("particulates", "fuel_ratios", "fuel.reference", "regeneration", "deterioration")),
+    "crankcase": Provision.CRANKCASE,
     "particle_number": Provision.PARTICLE_NUMBER,
     "cold_start": Provision.COLD_START,
 }
@@ -219,7 +279,15 @@ REGULATIONS = (
         name="r49-05",
         rank=20,
         cycles=("free", *_EUROPEAN, "whtc", "whsc", "custom"),
-        accepts=_FROM_SERIES_05 | {"smoke": None},
+        accepts=_FROM_SERIES_05 | {"smoke": None, "limits.nox_screening": None},
+        instruments=instruments.series_05,
     ),
-    replace(_SERIES_04, name="r49-07", rank=10, cycles=("free", "whtc", "whsc", "custom"), accepts=_FROM_SERIES_05),
+    replace(
+        _SERIES_04,
+        name="r49-07",
+        rank=10,
+        cycles=("free", "whtc", "whsc", "custom"),
+        instruments=instruments.series_07,
+        accepts=_FROM_SERIES_05 | {"engine.dual_fuel": None},
+    ),
 )

@@ -2,20 +2,21 @@
 
 from msgspec.structs import replace
 
-from dynostream.cycles import non_road, tolerances
+from dynostream.cycles import non_road, non_road_speeds, tolerances
 from dynostream.cycles.schedules import printed_schedule
 from dynostream.cycles.tolerances import CycleRules
+from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas.dilution import pdp_r96_kg
-from dynostream.methods import adjustments, harmonised, molar, nox
+from dynostream.methods import adjustments, durability, harmonised, molar, nox
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.drift import check_drift
 from dynostream.methods.gas_fuel import lambda_shift
-from dynostream.methods.intake import atmospheric_factor
+from dynostream.methods.intake import atmospheric_factor as atmospheric_factor
 from dynostream.methods.modal import check_modes
 from dynostream.methods.particulates import Sampler
-from dynostream.methods.ranges import check_range
+from dynostream.methods.ranges import check_range as check_range
 from dynostream.methods.raw import RawExhaust
 from dynostream.methods.sample_line import check_sample_line
 from dynostream.methods.transient import check_cycle
@@ -24,12 +25,16 @@ from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
-from dynostream.regulations.r96 import clauses, limits
+from dynostream.regulations.r96 import categories, clauses, control_area, instruments, limits
+from dynostream.regulations.r96.air import check_air
 from dynostream.regulations.r96.clauses import ANNEX_VI, ANNEX_VII
+from dynostream.regulations.r96.procedure import check_procedure
 from dynostream.testfile import TestFile
+from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 
 _COLD_SHARE = 0.1
+_ALWAYS_JUDGED = ("nox", "co", "thc", "co2")  # for their drift; any other gas only with a limit
 _ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nox": 1.15, "pm": 1.05, "pn": 1.0}  # 2017/654 Annex III, Table 3.1
 
 # 2017/654 Annex VII, Table 7.3
@@ -46,11 +51,11 @@ def _begin(test: TestFile) -> Plan:
     cycle, engine = test.test.cycle, test.engine
     plan = Plan(test, clauses.prescribed(test), clauses.barred(test), test.test.duration_s)
     clause = f"{ANNEX_VI}, 7.8"
-    if engine.full_load and not engine.max_test_speed_rpm and limits.runs_transient(test):
+    if engine.full_load and not engine.max_test_speed_rpm and categories.runs_transient(test):
         # Its steady cycle then takes MTS for the 100 % speed, just as if that had been declared.
-        test = replace(test, engine=replace(engine, max_test_speed_rpm=non_road.max_test_speed(test)))
+        test = replace(test, engine=replace(engine, max_test_speed_rpm=non_road_speeds.max_test_speed(test)))
     if cycle in non_road.DISCRETE:
-        plan.modal = non_road.discrete(test, cycle, clause)
+        plan.modal = control_area.with_points(test, non_road.discrete(test, cycle, clause))
         check_modes(plan, plan.modal)
     elif cycle.startswith("rmc-"):
         name = cycle.removeprefix("rmc-")
@@ -77,39 +82,50 @@ def _begin(test: TestFile) -> Plan:
 def _complete(plan: Plan) -> None:
     test = plan.test
     if test.test.cycle != "free":
-        atmospheric_factor(plan, 0.93, 1.07, binding=True)
-        if plan.has("intake_temperature"):
-            check_range(plan, "intake_temperature", f"{ANNEX_VI}, 6.1", "intake_temperature", 293, 303, "K")
-    Sampler(_add_gases(plan), lambda mode: 0.005).add_results()
+        check_air(plan)
+    Sampler(_add_gases(plan), lambda mode: 0.005, _cvs).add_results()
     specific_emissions(plan)
-    check_drift(plan)
+    check_drift(plan, [gas for gas in GASES if gas in _ALWAYS_JUDGED or plan.limit(gas) or plan.limit("nmhc")])
     lambda_shift(plan, "R96 Appendix 4")
     adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
-    if test.regeneration and (test.limits.category or "").upper().startswith("RLL"):
+    adjustments.crankcase(plan)
+    if test.regeneration and non_road_speeds.family(test) == "RLL":
         raise InputError(f"regeneration: category RLL is exempt from these factors ({ANNEX_VI}, 6.6.2).")
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
-    adjustments.deterioration(plan, _assigned(test))
+    adjustments.deterioration(plan, _deterioration(plan))
     adjustments.finish(plan)
     if plan.limit(limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
         inputs = plan.final["thc_nox"], plan.final["co"]
         step = plan.derive(limits.TRADE_OFF, "", Provision.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
         plan.final[limits.TRADE_OFF] = step
+    control_area.check_control_area(plan)
 
 
-def _assigned(test: TestFile) -> dict[str, float] | None:
-    setup = test.deterioration
-    if not setup or not setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category:
+def _deterioration(plan: Plan) -> dict[str, float] | None:
+    """2017/654 Annex III: section 4 is for the small spark-ignition engines, and section 3 for all others."""
+    test, setup = plan.test, plan.test.deterioration
+    if not setup or setup.before_catalyst:
         return None
-    if (
-        test.limits.category
-        and (name := limits.category(test)[0]).startswith("NRS")
-        and name not in ("NRS-2b", "NRS-3")
-    ):
-        raise InputError(
-            f"deterioration.assigned: 2017/654 Annex III, Table 3.1 does not cover {name}. Give its factors."
-        )
-    return _ASSIGNED_DETERIORATION
+    name = categories.category(test)[0] if test.limits.category else ""
+    life_h = categories.durability_h(test) or setup.useful_life
+    if name.startswith("NRS") and name not in ("NRS-2b", "NRS-3"):
+        if setup.assigned:
+            raise InputError(
+                f"deterioration.assigned: 2017/654 Annex III, Table 3.1 does not cover {name}. Give its factors."
+            )
+        return durability.of_small_engine(plan, "2017/654 Annex III, 4.3.5", life_h)
+    if setup.aged or setup.durability_category:
+        return None
+    factors = durability.by_regression(plan, life_h)
+    if life_h and setup.results:
+        durability.check_service(plan, "2017/654 Annex III, 3.2.2.1", 2 + (setup.service[-1] < life_h), life_h / 4, "h")
+        durability.judge_ends(plan)
+    return (_ASSIGNED_DETERIORATION if setup.assigned else {}) | factors
+
+
+def _cvs(plan: Plan) -> Cvs:
+    return Cvs(plan, pdp_r96_kg, 0.0056940)
 
 
 def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
@@ -122,19 +138,16 @@ def _add_gases(plan: Plan) -> RawExhaust | DiluteExhaust:
         exhaust = (molar.MolarRaw if by_moles else RawExhaust)(
             plan, fuel, raw_u_values(plan, name, f"{ANNEX_VII}, Table 7.1")
         )
+        exhaust.avoids_flow_meter = name == "hydrogen" and plan.has("exhaust_flow") and Erratum.HYDROGEN_FLOW.corrected
     else:
         # Table 7.2 repeats the raw figures, though it is for the density of air. R49's table has that density.
-        exhaust = harmonised.dilute_exhaust(plan, fuel, "R49 Annex 4, Table 6", Cvs(plan, pdp_r96_kg, 0.0056940))
+        exhaust = harmonised.dilute_exhaust(plan, fuel, "R49 Annex 4, Table 6", _cvs(plan))
         exhaust = molar.MolarDilute(plan, fuel, exhaust.rules, exhaust.cvs) if by_moles else exhaust
     exhaust.add_masses(molar.nox_correction(plan) if by_moles else nox.by_ignition(plan))
     if by_moles:
         molar.cap_nmhc(plan)
     if name == "hydrogen" and isinstance(exhaust, RawExhaust):
         check_sample_line(exhaust)
-        if plan.has("exhaust_flow") and test.methods.exhaust_flow in (None, "measured"):
-            plan.notes.append(
-                "The exhaust flow is measured; R96 Annex 11, 8.4.1 names only equations A.5-15 and A.5-17."
-            )
     return exhaust
 
 
@@ -147,11 +160,14 @@ REGULATIONS = (
         accepts={
             **dict.fromkeys(("particulates", "particle_number", "fuel_ratios", "regeneration", "deterioration")),
             "cold_start": Provision.COLD_START,
-            "limits.category": None,
+            "crankcase": Provision.CRANKCASE,
+            **dict.fromkeys(("limits.category", "control_points", "engine.minimum_torque_nm", "engine.snow_thrower")),
             "methods.calculation": Provision.BALANCE,
         },
         begin=_begin,
         limits=limits.standard_limits,
         complete=_complete,
+        procedure=check_procedure,
+        instruments=instruments.rules,
     ),
 )

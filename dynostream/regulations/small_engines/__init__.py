@@ -1,6 +1,5 @@
 """Directive 2002/88/EC: spark-ignition engines of up to 19 kW in non-road machinery."""
 
-from decimal import Decimal
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from dynostream.cycles import non_road
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission
 from dynostream.formulas.nox import humidity_factor_spark
-from dynostream.methods import adjustments
+from dynostream.methods import adjustments, durability
 from dynostream.methods.choice import require
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust, DiluteRules, stoichiometric_factor
@@ -23,9 +22,12 @@ from dynostream.methods.nox import NoxCorrection
 from dynostream.methods.raw import DRY_TO_WET, RawExhaust, UValues
 from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan, needed
-from dynostream.plan.limits import Limit, limits, significant, unrounded
+from dynostream.plan.limits import Limit, limits, unrounded
+from dynostream.plan.limits import significant as significant
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
+from dynostream.regulations.small_engines import instruments
+from dynostream.regulations.small_engines.procedure import check_procedure
 from dynostream.testfile import Engine, TestFile
 from dynostream.testfile.fuels import Composition, composition, fuel_name
 
@@ -190,10 +192,10 @@ def _deterioration(plan: Plan) -> dict[str, float]:
     setup, engine = plan.test.deterioration, plan.test.engine
     if setup is None:
         return {}
-    adjustments.check_names("deterioration.aged", setup.aged, ("thc_nox", "co"))
     adjustments.check_names("deterioration.converted", setup.converted, _CATALYST_AGEING)
-    if setup.aged.keys() != setup.stabilised.keys() or setup.converted.keys() != setup.before_catalyst.keys():
-        raise InputError("deterioration: aged goes with stabilised, and converted with before_catalyst, key by key.")
+    if setup.converted.keys() != setup.before_catalyst.keys():
+        raise InputError("deterioration: converted goes with before_catalyst, key by key.")
+    hours = setup.useful_life
     if setup.durability_category:
         hours = CLASSES[engine_class(engine)].durability_h[setup.durability_category - 1]
         plan.figure(plan.tabulated("durability_h", "h", Provision.DETERIORATION, hours))
@@ -203,9 +205,7 @@ def _deterioration(plan: Plan) -> dict[str, float]:
         if converted >= new:
             raise InputError(f"deterioration.converted.{name} must be less than before_catalyst.{name}.")
         factors[name] = (new * engine_factor - converted * _CATALYST_AGEING[name]) / (new - converted)
-    for name, aged in setup.aged.items():
-        factors[name] = max(1.0, float(significant(Decimal(repr(aged)) / Decimal(repr(setup.stabilised[name])), 2)))
-    return factors
+    return factors | durability.of_small_engine(plan, f"{_DETERIORATION}, 1.4.1.5", hours)
 
 
 REGULATIONS = (
@@ -213,10 +213,16 @@ REGULATIONS = (
         name="2002-88",
         rank=50,
         cycles=_CYCLES,
-        accepts={"deterioration": Provision.DETERIORATION, "methods.g3_weights": None},
+        accepts={
+            "deterioration": Provision.DETERIORATION,
+            "methods.g3_weights": None,
+            "validation.dynamometer_control": None,
+        },
         begin=_begin,
         check_scope=_check_scope,
         limits=_limits,
         complete=_complete,
+        procedure=check_procedure,
+        instruments=instruments.rules,
     ),
 )

@@ -1,0 +1,133 @@
+"""Bounds and intervals for the instruments of the ESC, ELR and ETC: Appendices 4 and 5.
+
+The figures are those of COM(2003) 522, Annex III, whose paragraphs R49 numbers alike.
+"""
+
+import numpy as np
+
+from dynostream.arrays import Array
+from dynostream.instruments import shared_rules as shared
+from dynostream.instruments.analysers import Analyser
+from dynostream.instruments.calibrations import Accuracy, CalibrationCurve
+from dynostream.instruments.made import BUT_AMMONIA
+from dynostream.instruments.rules import Interval, Rules, Use, around, at_least, at_most, recommended
+
+_SMALL_RANGE_PPM = 155
+_LOW = 0.15
+_GASES = tuple(gas for gas in shared.ANALYSED if gas != "nh3")
+
+
+def rules(annex: str, use: Use, hydrogen_pct: float) -> Rules:
+    four, five = f"{annex}, Appendix 4", f"{annex}, Appendix 5"
+    curve = {"analyser": "exhaust"}
+    intervals = {
+        "calibration_curve": (Interval(f"{five}, 1.10", months=3, only=curve, demanded_for=_GASES, by="gas"),),
+        "span_check": (Interval(f"{five}, 1.6", hours=24, demanded_for=_GASES, by="gas"),),
+        # It is due before each calibration of the analyser, and so as often as that.
+        "converter": (Interval(f"{five}, 1.7.9", months=3, demanded_for=("converter",)),),
+        "accuracy": (
+            Interval(f"{five}, 3.4", months=3, only={"system": "sample-flow"}, demanded_for=("sample-flow",)),
+            Interval(f"{five}, 3.4", months=3, only={"system": "equivalent-flow"}),
+        ),
+        "opacimeter": (Interval(f"{five}, 4.3", months=3, demanded_for=("smoke",)),),
+    }
+    bounds = _analysers(four, five, hydrogen_pct) | _disturbances(five, use) | _others(four, five)
+    return Rules(f"{annex}, Appendices 4 and 5", bounds, intervals, () if use.may_have("wet-nox") else ["water_quench"])
+
+
+def _error(made: Analyser) -> Array:
+    levels = made.levels_ppm
+    return made.of_tolerance_pct(np.where(levels < 100, 4, np.minimum(0.05 * levels, 0.035 * made.full_scale_ppm)))
+
+
+def _low_end(made: CalibrationCurve) -> float:
+    """The share of the full scale below which the wider tolerance holds."""
+    return _LOW if made.full_scale_ppm > _SMALL_RANGE_PPM else 0
+
+
+def _low_points(made: CalibrationCurve) -> int | None:
+    return made.points_between(0, _LOW) if made.low_range and _low_end(made) else None
+
+
+def _analysers(four: str, five: str, hydrogen_pct: float) -> dict[str, shared.Bounds]:
+    whole, low, curve = f"{five}, 1.5.5.1", f"{five}, 1.5.5.2", {"analyser": "exhaust"}
+    return {
+        "analyser": (
+            at_most("accuracy", f"{four}, 3.1.1", 100, "% of tolerance", of=_error, only={"gas": BUT_AMMONIA}),
+            *shared.steadiness(f"{four}, 3.1.2", f"{four}, 3.1.3", _SMALL_RANGE_PPM),
+            *shared.hourly_drift(f"{four}, 3.1.4", f"{four}, 3.1.5"),
+        ),
+        "pure_gas": shared.pure_gas(f"{five}, 1.2.1", hydrogen_pct),
+        "span_gas": (
+            at_most("tolerance_pct", f"{five}, 1.2.2", 2, "%", only={"gas": BUT_AMMONIA}),
+            at_most("no2_pct", f"{five}, 1.2.2", 5, "%", optional=True),
+        ),
+        "leak": (at_most("leak", f"{five}, 1.4", 0.5, "% of the flow", optional=True),),
+        "calibration_curve": (
+            at_least("points", whole, 5, only=curve),
+            at_least("highest_point", whole, 90, "% of full scale", only=curve),
+            at_most("deviation", whole, 2, "% of reading", of=lambda m: m.off_reading_pct(_low_end(m)), only=curve),
+            at_most("zero", whole, 1, "% of full scale", only=curve, needs="a zero point"),
+            at_least("low_points", low, 4, of=_low_points, only=curve, optional=True),
+            at_most(
+                "low_deviation", low, 4, "% of reading", of=lambda m: m.off_reading_pct(0, _low_end(m)), only=curve,
+                optional=True,
+            ),
+        ),
+        "span_check": shared.span_check(f"{five}, 1.6"),
+        "converter": shared.converter_of_90_pct(f"{five}, 1.7"),
+    }  # fmt: skip
+
+
+def _disturbances(five: str, use: Use) -> dict[str, shared.Bounds]:
+    factors = shared.response_factors(f"{five}, 1.8.2", 1.07 if use.shows("natural-gas") else 1.15, 1.07)
+    return {
+        "fid_response": recommended(factors) + shared.response_cylinder(f"{five}, 1.8.2"),
+        "oxygen_interference": (
+            around("interference", f"{five}, 1.8.3", 5, "%", recommended=True),
+            around("burner_oxygen_shift_pct", f"{five}, 1.8.3", 1, "%", optional=True),
+        ),
+        "cutter": shared.cutter(f"{five}, 1.8.4"),
+        "co_interference": shared.co_interference_by_range(f"{five}, 1.9.1"),
+        "co2_quench": (around("quench", f"{five}, 1.9.2.1", 3, "%"),),
+        "water_quench": (around("quench", f"{five}, 1.9.2.2", 3, "%"),),
+    }
+
+
+def _torque_error(made: Accuracy) -> Array:
+    """3 % of the reading above 20 % of the full scale, where that equals the 0.6 % of it that hold below."""
+    reference = np.array(made.reference)
+    tolerance = np.maximum(0.03 * reference, 0.006 * (made.full_scale or 0))
+    found = 100 * np.abs(np.array(made.measured) - reference) / tolerance
+    return np.asarray(found if made.full_scale or found.max() <= 100 else [])
+
+
+def _others(four: str, five: str) -> dict[str, shared.Bounds]:
+    torque, divider = {"system": "torque"}, {"system": "gas-divider"}
+    return {
+        "accuracy": (
+            shared.accuracy("speed", f"{four}, 2.1", 2),
+            at_most("torque", f"{four}, 2.1", 100, "% of tolerance", of=_torque_error, only=torque, needs="full_scale"),
+            shared.accuracy("exhaust-flow", f"{four}, 2.3", 2.5),
+            shared.accuracy("diluted-exhaust-flow", f"{four}, 2.4", 2),
+            shared.accuracy("gas-divider", f"{five}, 1.2.2", 2),
+            at_most("blend_tolerance_pct", f"{five}, 1.2.2", 2, "%", only=divider, optional=True),
+            shared.accuracy("cvs", f"{five}, 2.4", 3),
+            shared.accuracy("sample-flow", f"{five}, 3.2", 2),
+            shared.accuracy("equivalent-flow", f"{five}, 3.2", 4),
+        ),
+        "cvs_calibration": shared.pump_and_venturi(f"{five}, 2.2.1", f"{five}, 2.3.1"),
+        "balance": (
+            at_most("precision_ug", f"{four}, 4.2.3", lambda made: 2 if made.filter_mm < 70 else 20, "µg"),
+            at_most("resolution_ug", f"{four}, 4.2.3", lambda made: 1 if made.filter_mm < 70 else 10, "µg"),
+        ),
+        "opacimeter": (
+            around("deviation", f"{five}, 4.2.2", 2, "% opacity"),
+            at_least("points", f"{five}, 4.2.2", 3),
+            around("zero_drift_pct", f"{four}, 5.2.2", 1, "% opacity", optional=True),
+            at_most("resolution_pct", f"{four}, 5.2.3", 0.1, "% opacity", optional=True),
+            at_most("resolution_per_m", f"{four}, 5.2.3", 0.01, "1/m", optional=True),
+            at_most("filter_tolerance_pct", f"{four}, 5.2.5", 1, "% opacity", optional=True),
+            at_most("filter_age_months", f"{four}, 5.2.5", 12, "months", optional=True),
+        ),
+    }

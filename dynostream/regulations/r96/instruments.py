@@ -1,0 +1,178 @@
+"""R96's bounds and intervals for instrument checks: Annex 4, 8.1, which is 2017/654 Annex VI, 8.1."""
+
+import numpy as np
+
+from dynostream.instruments import harmonised_rules as harmonised
+from dynostream.instruments import shared_rules as shared
+from dynostream.instruments.analysers import Co2Quench, ResponseTime
+from dynostream.instruments.calibrations import Linearity
+from dynostream.instruments.made import BUT_AMMONIA
+from dynostream.instruments.rules import Bound, Interval, Rules, Use, around, at_least, at_most
+from dynostream.regulations.r96.clauses import ANNEX_VI
+
+_CHECKS = f"{ANNEX_VI}, 8.1"
+_AMMONIA = f"{ANNEX_VI}, Appendix 4, 4.2"
+_PARTICLES = f"{ANNEX_VI}, Appendix 1, 2.2"
+_BALANCED_PCT = 2
+
+
+def rules(use: Use) -> Rules:
+    bounds = _analysers(use) | _disturbances(use) | _flows() | harmonised.particle_number(_PARTICLES)
+    idle = () if use.may_have("raw") else ("oxygen_interference",)
+    return Rules(f"R96 Annex 4, 8.1 ({ANNEX_VI})", bounds, _intervals(use), idle)
+
+
+def _maximum(made: Linearity) -> float:
+    """8.1.4.5(c): the highest reference value, but for torque and the balance."""
+    return made.maximum if made.system in ("torque", "balance") else max(map(abs, made.reference))
+
+
+def _least_rate_hz(made: ResponseTime) -> float:
+    """8.1.5.3(b): 2 Hz, or five samples within the rise time."""
+    return min(2, 5 / made.rise_s) if made.rise_s else 2
+
+
+def _analysers(use: Use) -> dict[str, shared.Bounds]:
+    gases, response = {"gas": BUT_AMMONIA}, f"{_CHECKS}.5"
+    is_steady = not use.may_have("continuous")  # Discrete modes need no quick response (8.1.5.1).
+    tabled = {"system": tuple(system for systems in shared.LINEARITY for system in systems)}
+    return {
+        "linearity": (
+            *shared.linearity(f"{_CHECKS}.4.5, Table 6.5", f"{_CHECKS}.4.3", shared.LINEARITY, _maximum),
+            at_least("zero_points", f"{_CHECKS}.4.3", 1, only=shared.FROM_ZERO),
+            at_least("reach", f"{_CHECKS}.4.3", 100, "% of max", only=tabled),
+        ),
+        "analyser": harmonised.ammonia_analyser(_AMMONIA, f"{ANNEX_VI}, Appendix 4, 2.1.3"),
+        "response_time": (
+            *harmonised.ammonia_response(_AMMONIA),
+            *harmonised.transformation_time(f"{_CHECKS}.8.6.3.2"),
+            at_most("response_s", f"{response}.3", 10, "s", only=gases, recommended=is_steady),
+            at_most("rise_s", f"{response}.3", 5, "s", only=gases, recommended=is_steady),
+            at_least("recording_hz", f"{response}.3", _least_rate_hz, "Hz", only=gases, recommended=is_steady),
+            at_least("step_pct", f"{response}.2", 60, "%", only=gases, optional=True, recommended=is_steady),
+            at_most(
+                "switching_s", f"{response}.2", 0.1, "s", only=gases, optional=True, exclusive=True,
+                recommended=is_steady,
+            ),
+            at_least("steps", f"{response}.4", 7, only=gases, optional=True, recommended=is_steady),
+        ),
+        "leak": (
+            at_most("leak", f"{_CHECKS}.8.7", 0.5, "% of the flow", optional=True, exclusive=True),
+            at_least("recovery", f"{_CHECKS}.8.7.4", 99.5, "%", optional=True),
+        ),
+        "converter": (
+            at_least("efficiency", f"{_CHECKS}.11.5.3", 95, "%"),
+            at_most("final_reading", f"{_CHECKS}.11.5.4", 5, "%"),
+            at_least("unreacted", f"{_CHECKS}.11.5.4", 10, "%"),
+        ),
+        "lambda_sensor": shared.lambda_sensor("R96 Annex 4, 9.4.10"),
+        "span_gas": (
+            harmonised.ammonia_gas(_AMMONIA),
+            at_most("tolerance_pct", f"{ANNEX_VI}, 9.5.1", 1, "%"),
+            at_most("no2_pct", f"{_CHECKS}.11.5.4", 5, "%", optional=True, exclusive=True),
+        ),
+    }  # fmt: skip
+
+
+def _scaled_quench(made: Co2Quench) -> float:
+    """To the highest CO2 of a test (8.1.11.2.3). The procedure aims at that, so it is the default."""
+    return made.quench * (made.highest_co2_pct or made.co2_diluted_pct) / made.co2_diluted_pct
+
+
+def _disturbances(use: Use) -> dict[str, shared.Bounds]:
+    def of_expected(gas: str, clause: str) -> Bound:
+        return around(gas, clause, 2, "%", of="of_expected_pct", only={"gas": gas}, needs="expected_ppm")
+
+    methane, fid = {"gas": "methane"}, f"{_CHECKS}.10.1"
+    return {
+        "interference": (
+            around("co2", f"{_CHECKS}.9.1.3", 400, "ppm", of="response_ppm", only={"gas": "co2"}),
+            of_expected("nox", f"{_CHECKS}.11.3.3"),
+            of_expected("nh3", f"{_AMMONIA}.8"),
+        ),
+        "co_interference": shared.co_interference_or_20_ppm("R96 Annex 4, 8.1.9.2.3"),
+        "fid_response": (
+            Bound("methane", f"{fid}.4", of="factor", only=methane),
+            around("change", f"{fid}.5", 5, "%", only=methane, needs="previous_factor"),
+            *shared.response_factors(f"{fid}.1"),
+        ),
+        "oxygen_interference": (
+            around("interference", f"{_CHECKS}.10.2.4", 3, "%"),
+            at_least("points", f"{_CHECKS}.10.2.4", 2),
+            around("zero_shift_pct", f"{_CHECKS}.10.2.4", 0.5, "% of the span gas", optional=True),
+        ),
+        **shared.combined_quench(f"{_CHECKS}.11.1.3", 2 if use.shows("dilute") else 2.5, _scaled_quench),
+        "dryer": (
+            # The 0.8 % of 9.3.2.3.1.1 and 0.2 % more. That is wider than the other choice, 2 K on the dew point.
+            at_most("water", f"{_CHECKS}.12", 1, "%", exclusive=True),
+            at_least("no2_penetration", f"{_CHECKS}.11.4.3", 95, "%", optional=True),
+        ),
+    }
+
+
+def _flows() -> dict[str, shared.Bounds]:
+    meter, propane, partial, cvs = f"{_CHECKS}.8.4", f"{_CHECKS}.8.5", f"{_CHECKS}.8.6", {"system": "cvs"}
+    return {
+        "cvs_calibration": (
+            at_least("points", f"{meter}.2", 6, only={"meter": "pdp"}),
+            at_least("points", meter, 10),
+            at_most("leak_pct", meter, 0.3, "%", optional=True, exclusive=True),
+            at_most("temperature_swing_pct", meter, 2, "%", optional=True),
+            at_most("reference_tolerance_pct", f"{meter}.1", 1, "%", optional=True),
+            Bound("propane_exponent", f"{meter}.1", -1.005, -0.995, optional=True),
+            around("propane_deviation_pct", f"{meter}.1", 1, "%", optional=True, exclusive=True),
+        ),
+        "accuracy": (
+            shared.accuracy("cvs", f"{propane}.6", 3),
+            at_most("reference_tolerance_pct", f"{propane}.3", 0.5, "%", only=cvs, optional=True),
+            at_most("contamination_ppm", f"{propane}.4", 2, "ppm", only=cvs, optional=True),
+            shared.accuracy("secondary-dilution", f"{propane}.7", 5),
+            shared.accuracy("chemical-balance", f"{_CHECKS}.4.5", _BALANCED_PCT, recommended=True),
+            *harmonised.partial_flow(f"{partial}.1", f"{partial}.2", 15, f"{partial}.3.1"),
+            harmonised.counter_flow(_PARTICLES),
+        ),
+        "carbon_flow": harmonised.carbon_flow(f"{partial}.3", 5),
+        "balance": (
+            at_most("precision_ug", f"{ANNEX_VI}, Table 6.8", 0.5, "µg", recommended=True),
+            at_most("resolution_ug", f"{ANNEX_VI}, 9.4.11", 0.5, "µg"),
+        ),
+    }
+
+
+def _intervals(use: Use) -> dict[str, tuple[Interval, ...]]:
+    """Table 6.4. A chemical balance stands in for the propane check, and either for the gas flows' linearity."""
+    table = f"{_CHECKS}.2, Table 6.4"
+
+    def linearity(days: int, *systems: str) -> Interval:
+        return Interval(table, days=days, only={"system": systems}, demanded_for=systems, by="system")
+
+    compared = use.checks.accuracy
+    is_balanced = any(m.system == "chemical-balance" and np.abs(m.errors).max() <= _BALANCED_PCT for m in compared)
+    has_propane = use.shows("cvs") and any(made.system == "cvs" for made in compared)
+    gas_flows = (
+        linearity(185, "exhaust-flow"),
+        linearity(370, "air-flow", "diluent-flow", "diluted-exhaust-flow", "sample-flow"),
+    )
+    propane = (
+        Interval(table, days=35, only={"system": "cvs"}, demanded_for=("cvs",)),
+        Interval(table, days=35, only={"system": "secondary-dilution"}),
+    )
+    return {
+        "linearity": (
+            Interval(table, days=370, only={"principle": "ftir"}),
+            Interval(table, days=35, only={"system": "gas-analyser"}, demanded_for=shared.ANALYSED, by="gas"),
+            linearity(370, "speed", "torque", "fuel-flow", "gas-divider", "balance", "temperature", "pressure"),
+            *(() if is_balanced or has_propane else gas_flows),
+        ),
+        "accuracy": (
+            *(() if is_balanced else propane),
+            *harmonised.pre_test(f"{_CHECKS}.8.6.3.1", use),
+            harmonised.counter_flow_interval(_PARTICLES),
+        ),
+        "leak": (Interval(f"{_CHECKS}.8.7.1", hours=8, demanded_for=("gas",)),),
+        "fid_response": (Interval(table, days=185, only={"gas": "methane"}, demanded_for=("thc",)),),
+        "converter": (Interval(table, days=35, demanded_for=("converter",)),),
+        "dryer": (Interval(table, days=35, only={"membrane": True}),),
+        "balance": (Interval(f"{_CHECKS}.13.1.2", days=370, demanded_for=("balance",)),),
+        **harmonised.particle_intervals(_PARTICLES),
+    }
