@@ -41,7 +41,8 @@ lint: $(VENV)/tools ## Run ruff, mypy and the import layers
 	$(VENV)/bin/lint-imports --no-logo
 
 cases: $(VENV)/product ## Run the acceptance cases, where they lie beside the checkout
-	@if [ -f ../shared/check-cases ]; then DYNOSTREAM=$(VENV)/bin/dynostream $(VENV)/bin/python ../shared/check-cases; \
+	@if [ -f ../shared/check-cases ]; then DYNOSTREAM=$(VENV)/bin/dynostream $(VENV)/bin/python ../shared/check-cases \
+	../shared/cases ../shared/more-cases/verdicts; \
 	else echo "There is no ../shared/check-cases to run."; fi
 
 .env: ## Make the secrets that docker-compose.yml needs

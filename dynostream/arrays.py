@@ -22,3 +22,15 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     """The first index, and the index past the last, of each unbroken run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def block_means(series: Array, points: int) -> Array:
+    """The mean of each block of about `points` values, for the blocks that have any."""
+    count = max(1, len(series) // max(1, points))
+    size, longer = divmod(len(series), count)
+    starts = np.arange(count) * size + np.minimum(np.arange(count), longer)
+    good = np.isfinite(series)
+    if not good.any():
+        return np.empty(0)
+    sums, counts = np.add.reduceat(np.where(good, series, 0.0), starts), np.add.reduceat(good * 1, starts)
+    return np.asarray(sums[counts > 0] / counts[counts > 0])

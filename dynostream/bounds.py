@@ -32,11 +32,17 @@ def within(
 
 
 def always_within(
-    name: str, clause: str, spread: tuple[float, float, float] | None, lowest: float, highest: float, unit: str
+    name: str,
+    clause: str,
+    spread: tuple[float, float, float] | None,
+    lowest: float,
+    highest: float,
+    unit: str,
+    lacks: str = "readings",
 ) -> Check:
     """Every point must be inside. The check's value is the one nearest to a bound, or farthest past it."""
     worst = None
     if spread:
         _, least, most = spread
         worst = least if least - lowest < highest - most else most
-    return within(name, clause, worst, lowest, highest, unit)
+    return within(name, clause, worst, lowest, highest, unit, lacks)

@@ -51,6 +51,13 @@ class FullLoad:
         speed, power = self.power
         return _first_crossing(speed[::-1], power[::-1], share * self.max_power_kw)
 
+    @property
+    def governed_speed_rpm(self) -> float:
+        """Where a governor cuts in: from there on, 2 % more speed cost over 6 % of the power. Else the map's end."""
+        speed, power = self.power
+        steep = (speed >= self.max_power_speed_rpm) & (np.interp(1.02 * speed, speed, power) < 0.94 * power)
+        return float(min(1.01 * speed[steep.argmax()], speed[-1]) if steep.any() else speed[-1])
+
     def speed_at_torque_integral(self, from_rpm: float, to_rpm: float, share: float) -> float:
         """Where the integral of torque from `from_rpm` reaches this share of the integral up to `to_rpm`."""
         speed = np.linspace(from_rpm, to_rpm, round((to_rpm - from_rpm) / _STEP_RPM) + 2)

@@ -108,7 +108,8 @@ def esc(engine: Engine, clause: str) -> ModalCycle:
         setting = load_pct / 100 * most - float(auxiliaries_nm(engine, speed)) if load_pct else 0.0
         modes.append(Mode(number, weight, seconds, speed, setting, 50, 0.02 * most))
     modes += [Mode(number, 0.0, 120) for number in CONTROL_POINTS]
-    return ModalCycle(tuple(modes), 30, clause, 20, speeds_rpm=speeds, lacks=None if speeds else "engine.full_load")
+    lacks = None if speeds else "engine.full_load"
+    return ModalCycle(tuple(modes), 30, clause, 20, speeds_rpm=speeds, lacks=lacks, sequence_ends_with=len(ESC_MODES))
 
 
 def elr(engine: Engine, clause: str) -> ModalCycle:
@@ -121,5 +122,5 @@ def elr(engine: Engine, clause: str) -> ModalCycle:
         for number, name in enumerate(steps, 1)
     )
     return ModalCycle(
-        modes, 5, clause, judged_by_mean=True, speeds_rpm=speeds, lacks=None if speeds else "engine.full_load"
+        modes, 5, clause, judged_by_mean=("speed",), speeds_rpm=speeds, lacks=None if speeds else "engine.full_load"
     )

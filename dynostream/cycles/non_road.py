@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynostream.arrays import Array
 from dynostream.cycles import reference
 from dynostream.cycles.modal import ModalCycle, Mode
-from dynostream.cycles.reference import Reference, auxiliaries_nm, full_load, idle_rpm, speed_at_power, torque_at
+from dynostream.cycles.non_road_speeds import governed_speeds, intermediate_speed, max_test_speed
+from dynostream.cycles.reference import Reference, auxiliaries_nm, full_load, idle_rpm, torque_at
 from dynostream.cycles.schedules import Schedule
-from dynostream.errors import InputError
+from dynostream.errata import Erratum
 from dynostream.formulas.emission import power_kw
 from dynostream.testfile import Engine, TestFile
 
@@ -66,36 +66,13 @@ RAMPED: Mapping[str, tuple[tuple[int, int], ...]] = {
 _FROM_RATED_POWER = ("d2", "e2", "e3")
 
 
-def max_test_speed(test: TestFile) -> float:
-    """MTS (2017/654 Annex VI, eq. 6-1 to 6-4). A declared one stands if the calculated one is within 3 % of it."""
-    engine, curve = test.engine, full_load(test.engine)
-    if test.methods.max_test_speed == "span":
-        low, high = speed_at_power(curve, 0.50, lowest=True), speed_at_power(curve, 0.70, lowest=False)
-        found = low + 0.95 * (high - low)
-    elif test.methods.max_test_speed == "vector":
-        speed, power = curve.power
-        at_most_power = _middle_of_top(speed, power)
-        found = _middle_of_top(speed, (speed / at_most_power) ** 2 + (power / curve.max_power_kw) ** 2)
-    elif engine.no_load_speed_rpm is None:
-        raise InputError("engine.no_load_speed_rpm is missing; methods.max_test_speed = 'droop' needs it.")
-    else:
-        found = (engine.no_load_speed_rpm - idle_rpm(engine)) / 1.05 + idle_rpm(engine)
-    declared = engine.max_test_speed_rpm
-    return declared if declared and abs(found - declared) <= 0.03 * declared else found
-
-
-def _middle_of_top(speed: Array, values: Array) -> float:
-    """Midway between the two speeds at 98 % of the peak; the peak's own if the curve ends before the second."""
-    top = np.flatnonzero(values >= 0.98 * values.max())
-    return float(speed[values.argmax()] if top[-1] == len(speed) - 1 else (speed[top[0]] + speed[top[-1]]) / 2)
-
-
 def transient(test: TestFile, schedule: Schedule) -> Reference:
     """Eq. 6-15 to 6-17."""
     engine, curve, mts = test.engine, full_load(test.engine), max_test_speed(test)
     speed = np.asarray(reference.denormalised_speed(schedule.speed_pct, idle_rpm(engine), mts))
     most = np.asarray(torque_at(curve, speed) - auxiliaries_nm(engine, speed))
     torque = reference.denormalised_torque(engine, schedule.torque_pct, speed, most)
+    torque = np.maximum(torque, engine.minimum_torque_nm or -np.inf)
     return Reference(schedule, speed, torque, engine, curve.max_torque_nm, curve.max_power_kw, {"max_test_speed": mts})
 
 
@@ -114,13 +91,7 @@ def _speeds(test: TestFile, cycle: str) -> dict[str, float]:
         full = max_test_speed(test)
     if not any(speed == MIDDLE for speed, _ in DISCRETE[cycle]):
         return {"full": full}
-    curve, rated = full_load(engine), engine.rated_speed_rpm or full
-    peak = float(curve.speed_rpm[curve.torque_nm == curve.max_torque_nm].mean())
-    middle = min(max(peak, 0.60 * rated), 0.75 * rated)
-    if cycle == "g1":
-        all_terrain = (test.limits.category or "").upper().startswith("ATS")
-        middle = (0.60 if all_terrain and peak < 0.725 * rated else 0.85) * rated
-    return {"full": full, MIDDLE: engine.intermediate_speed_rpm or middle}
+    return {"full": full, MIDDLE: intermediate_speed(test, cycle, full)}
 
 
 def _targets(test: TestFile, cycle: str) -> tuple[list[tuple[float, float, float]], dict[str, float]]:
@@ -140,36 +111,60 @@ def _targets(test: TestFile, cycle: str) -> tuple[list[tuple[float, float, float
             base = most = torque_at(full_load(engine), speed)
         auxiliaries = auxiliaries_nm(engine, speed)
         setting = (base + auxiliaries) * load_pct / 100 - auxiliaries if load_pct else 0.0
-        targets.append((speed, float(setting), float(most)))
+        if governed := governed_speeds(test, cycle):
+            speed = float(np.interp(load_pct, (0, 100), governed[::-1]))
+        targets.append((speed, max(float(setting), engine.minimum_torque_nm or -np.inf), float(most)))
     return targets, speeds
 
 
-def discrete(test: TestFile, cycle: str, clause: str) -> ModalCycle:
+def _modes(test: TestFile, cycle: str, clause: str, seconds: float, averaging_s: float) -> ModalCycle:
     """Speed within 1 % of rated or 3 rpm, torque within 2 % of the maximum at that speed. Idle is as declared."""
-    averaging_s, lacks = test.test.averaging_s or 60, lacking(test.engine, cycle)
-    modes = [Mode(number, weight, averaging_s) for number, weight in enumerate(DISCRETE[cycle].values(), 1)]
+    engine, lacks = test.engine, lacking(test.engine, cycle)
+    modes = [Mode(number, weight, seconds) for number, weight in enumerate(DISCRETE[cycle].values(), 1)]
     if lacks:
         return ModalCycle(tuple(modes), averaging_s, clause, lacks=lacks)
     targets, speeds = _targets(test, cycle)
-    tolerance = max(0.01 * (test.engine.rated_speed_rpm or speeds["full"]), 3)
+    tolerance = max(0.01 * (engine.rated_speed_rpm or speeds["full"]), 3)
+    governed = None if test.validation.simulated_governor else governed_speeds(test, cycle)
     fitted = tuple(
-        Mode(mode.number, mode.weight, averaging_s, speed, torque, None if name == IDLE else tolerance, 0.02 * most)
+        Mode(mode.number, mode.weight, seconds, speed, torque, off, 0.02 * most, governed)
         for mode, (speed, torque, most), (name, _) in zip(modes, targets, DISCRETE[cycle], strict=True)
+        for off in [engine.idle_tolerance_rpm if name == IDLE else tolerance]
     )
     return ModalCycle(fitted, averaging_s, clause, speeds_rpm=speeds)
 
 
+def has_short_modes(test: TestFile) -> bool:
+    return test.engine.ignition == "spark" and test.test.cycle in ("g1", "g2", "g3")
+
+
+def discrete(test: TestFile, cycle: str, clause: str) -> ModalCycle:
+    """2017/654 Annex VI, 7.8.1.2(b)."""
+    asked_s = test.test.averaging_s
+    if not Erratum.MODE_TIMES.corrected:
+        return _modes(test, cycle, clause, asked_s or 60, asked_s or 60)
+    if has_short_modes(test):
+        return _modes(test, cycle, clause, max(180, asked_s or 0), asked_s or 120)
+    return replace(_modes(test, cycle, clause, max(600, asked_s or 0), asked_s or 60), stable_s=300)
+
+
 def small_engine(test: TestFile, cycle: str, clause: str) -> ModalCycle:
     """Directive 2002/88/EC, Annex IV, 3.5.3: 180 s of sampling, of which the last 120 s count."""
-    fitted = discrete(test, cycle, clause)
+    fitted = _modes(test, cycle, clause, 180, 120)
     modes = []
-    for mode, (_, load_pct) in zip(fitted.modes, DISCRETE[cycle], strict=True):
-        tolerance = None
-        if mode.torque_nm is not None and load_pct:
-            tolerance = 0.05 * mode.torque_nm if load_pct >= 50 else max(0.10 * mode.torque_nm, 0.5)
-        weight = (0.9, 0.1)[mode.number - 1] if test.methods.g3_weights == "90/10" else mode.weight
-        modes.append(Mode(mode.number, weight, 180, mode.speed_rpm, mode.torque_nm, None, tolerance))
-    return replace(fitted, modes=tuple(modes), averaging_s=120, judged_by_mean=True)
+    for mode, (name, load_pct) in zip(fitted.modes, DISCRETE[cycle], strict=True):
+        if test.methods.g3_weights == "90/10":
+            mode = replace(mode, weight=(0.9, 0.1)[mode.number - 1])
+        if test.validation.dynamometer_control == "load" and mode.torque_nm is not None:
+            torque = 0.05 * mode.torque_nm if load_pct >= 50 else max(0.10 * mode.torque_nm, 0.5)
+            speed = mode.speed_tolerance_rpm
+            if name != IDLE:
+                rated = test.engine.rated_speed_rpm or fitted.speeds_rpm["full"]
+                speed = max(0.02 * rated, 3) if Erratum.SMALL_ENGINE_SPEED.corrected else None
+            mode = replace(mode, speed_tolerance_rpm=speed, torque_tolerance_nm=torque if load_pct else None)
+        modes.append(mode)
+    by_mean = ("speed", "torque") if test.validation.dynamometer_control == "load" else ("torque",)
+    return replace(fitted, modes=tuple(modes), judged_by_mean=by_mean)
 
 
 def ramped_seconds(cycle: str) -> int:
@@ -190,4 +185,9 @@ def ramped(test: TestFile, cycle: str) -> Reference:
         most = full_load(engine).max_torque_nm, full_load(engine).max_power_kw
     else:
         most = targets[0][2], engine.rated_power_kw or 0.0
-    return Reference(schedule, rows[:, 2], rows[:, 3], engine, *most, speeds)
+    governed = None if test.validation.simulated_governor else governed_speeds(test, cycle)
+    return Reference(schedule, rows[:, 2], rows[:, 3], engine, *most, speeds, governed_rpm=governed)
+
+
+def idles(cycle: str) -> bool:
+    return any(speed == IDLE for speed, _ in DISCRETE[cycle])

@@ -18,7 +18,11 @@ RAMP_S = 20
 
 @dataclass(frozen=True)
 class Reference:
-    """What the dynamometer is to show, row by row of `schedule`. The first row is the test's start."""
+    """What the dynamometer is to show, row by row of `schedule`.
+
+    The first row comes `start_s` after the test's start, which leaves time to start the engine. Where the engine's own
+    governor sets the speed, any speed in `governed_rpm` is on target.
+    """
 
     schedule: Schedule
     speed_rpm: Array
@@ -27,11 +31,13 @@ class Reference:
     max_torque_nm: float
     max_power_kw: float
     speeds_rpm: Mapping[str, float]
+    start_s: float = 0.0
+    governed_rpm: tuple[float, float] | None = None
 
     @property
     def time_s(self) -> Array:
         """From the test's start."""
-        return np.asarray(self.schedule.time_s - self.schedule.time_s[0])
+        return np.asarray(self.schedule.time_s - self.schedule.time_s[0] + self.start_s)
 
     @cached_property
     def work_kwh(self) -> float:

@@ -174,6 +174,12 @@ def _totals(result: Result) -> dict[str, object]:
         "nh3_mean_ppm": result.figures["nh3_mean_ppm"].value if "nh3_mean_ppm" in result.figures else None,
         "valid": result.verdict != "invalid",
         "work_kwh": result.work_kwh,
+        "phase": result.phase,
+        "not_checked": [
+            {"name": check.name, "clause": check.clause, "allowed": check.allowed, "lacks": check.lacks or "its data"}
+            for check in result.checks
+            if check.passed is None
+        ],
     }
     return totals | {
         key: {name: value for name, value in values.items() if value is not None}

@@ -65,14 +65,16 @@ def chemical_balance(
     nitrogen_per_carbon: Floats,
     sulphur_per_carbon: Floats,
     dried: Collection[str],
+    intake_co2_dry: Floats = AIR_CO2,
+    dilution_co2_dry: Floats = AIR_CO2,
 ) -> Balance:
     """1065.655-1 to -18. `dried` names the gases measured behind the dryer, which leaves `dryer_water`.
 
     In raw exhaust the dilution air is the excess intake air.
     """
     alpha, beta, gamma, delta = hydrogen_per_carbon, oxygen_per_carbon, sulphur_per_carbon, nitrogen_per_carbon
-    intake_co2, dilution_co2 = AIR_CO2 * (1 - intake_water), AIR_CO2 * (1 - dilution_water)
-    intake_o2 = (0.209820 - AIR_CO2) * (1 - intake_water)
+    intake_co2, dilution_co2 = intake_co2_dry * (1 - intake_water), dilution_co2_dry * (1 - dilution_water)
+    intake_o2 = (0.209820 - intake_co2_dry) * (1 - intake_water)
     water: Floats = 2 * intake_water
     dilution: Floats = 0.8
     intake: Floats = 0.2

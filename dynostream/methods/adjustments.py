@@ -1,4 +1,4 @@
-"""From a test's own g/kWh to the figure that is judged: cold start, regeneration, fuel ratio, deterioration."""
+"""From a test's own g/kWh to what is judged: cold start, crankcase, regeneration, fuel ratio, deterioration."""
 
 from collections.abc import Iterable, Mapping
 from operator import add, mul, sub, truediv
@@ -13,10 +13,10 @@ from dynostream.result import Check
 from dynostream.testfile.fuels import fuel_name
 from dynostream.testfile.verdict_tables import OtherTest
 
-_NAMES = ("nox", "co", "co2", "o2", "thc", "nmhc", "ch4", "nh3", "pm", "pn")
+POLLUTANTS = ("nox", "co", "co2", "o2", "thc", "nmhc", "ch4", "nh3", "pm", "pn")
 
 
-def check_names(key: str, names: Iterable[str], known: Iterable[str] = _NAMES) -> None:
+def check_names(key: str, names: Iterable[str], known: Iterable[str] = POLLUTANTS) -> None:
     for name in names:
         if name not in known:
             raise InputError(f"{key}.{name}: not a pollutant here. {suggestion(name, known)}")
@@ -32,15 +32,16 @@ def _adjust(plan: Plan, name: str, word: str, provision: Provision, multiply: bo
 
 
 def _check_valid(plan: Plan, name: str, provision: Provision, other: OtherTest) -> None:
-    check = Check(name, plan.clause(provision), None, f"{other.id or 'that test'} is valid", other.valid)
-    plan.checks.append(lambda _: [check])
+    plan.note_check(Check(name, plan.clause(provision), None, f"{other.id or 'that test'} is valid", other.valid))
 
 
 def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) -> None:
     cold, provision = plan.test.cold_start, Provision.COLD_START
     if cold is None:
         if plan.limits and provision in plan.clauses:
-            plan.lacks("cold_start", plan.clause(provision), "weighted in", "[cold_start]; this run is judged alone")
+            plan.lacks(
+                "cold_start", plan.clause(provision), "included in the weighted result", "the cold run, in [cold_start]"
+            )
         return
     check_names("cold_start.amounts", cold.amounts)
     _check_valid(plan, "cold_start", provision, cold)
@@ -50,7 +51,9 @@ def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) ->
     work = plan.given("cold_work_kwh", "kWh", needed(cold.work_kwh, "cold_start.work_kwh", "the weighting"))
     if plan.final.get("nh3") == "nh3_mean_ppm":
         if cold.nh3_mean_ppm is None:
-            plan.lacks("cold_start.nh3", plan.clause(provision), "weighted in", "cold_start.nh3_mean_ppm")
+            plan.lacks(
+                "cold_start.nh3", plan.clause(provision), "included in the weighted result", "cold_start.nh3_mean_ppm"
+            )
         mean = plan.given("nh3_cold_ppm", "ppm", np.nan if cold.nh3_mean_ppm is None else cold.nh3_mean_ppm)
         step = plan.derive(
             "nh3_weighted_ppm", "ppm", provision, lambda s, c, h: s * c + (1 - s) * h, share, mean, "nh3_mean_ppm"
@@ -60,13 +63,33 @@ def cold_start(plan: Plan, cold_share: float, hot_only: tuple[str, ...] = ()) ->
         if name in hot_only or plan.final[name] != plan.specific[name]:
             continue
         if name not in cold.amounts:
-            plan.lacks(f"cold_start.{name}", plan.clause(provision), "weighted in", f"cold_start.amounts.{name}")
+            plan.lacks(
+                f"cold_start.{name}",
+                plan.clause(provision),
+                "included in the weighted result",
+                f"cold_start.amounts.{name}",
+            )
         amount = plan.given(f"{name}_cold", plan.calculation.steps[hot].unit, cold.amounts.get(name, np.nan))
         specific = plan.calculation.steps[plan.specific[name]]
         step = specific.name.replace(name, f"{name}_weighted", 1)
         plan.final[name] = plan.derive(
             step, specific.unit, provision, cold_and_hot, share, amount, hot, work, "work_kwh"
         )
+
+
+def crankcase(plan: Plan) -> None:
+    """What an open crankcase emits is added to the exhaust's."""
+    setup = plan.test.crankcase
+    if not setup or not setup.per_kwh:
+        return
+    check_names("crankcase.per_kwh", setup.per_kwh, [name for name in POLLUTANTS if name != "nh3"])
+    if setup.ventilation != "open":
+        raise InputError(f"crankcase.per_kwh: the gases of a {setup.ventilation} crankcase are in the exhaust already.")
+    for name in (name for name in plan.final if name in setup.per_kwh):
+        emitted = plan.given(
+            f"{name}_from_crankcase", plan.calculation.steps[plan.final[name]].unit, setup.per_kwh[name]
+        )
+        _adjust(plan, name, "with_crankcase", Provision.CRANKCASE, False, emitted)
 
 
 def regeneration(plan: Plan) -> None:
@@ -132,7 +155,7 @@ def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
     setup, provision = plan.test.deterioration, Provision.DETERIORATION
     known = {*(setup.factors if setup else ()), *(found or ())}
     known |= {"thc", "nox"} if "thc_nox" in known else set()
-    limited = [name for name in plan.final if plan.limit(name) or (name in ("thc", "nox") and plan.limit("thc_nox"))]
+    limited = [name for name in plan.final if plan.is_limited(name)]
     without = [name for name in limited if name not in (*known, "nh3", "smoke")]
     if (
         without
@@ -146,12 +169,13 @@ def deterioration(plan: Plan, found: Mapping[str, float] | None = None) -> None:
     if setup is None:
         return
     plan.clause(provision)
-    if found is None and (setup.assigned or setup.aged or setup.before_catalyst or setup.durability_category):
+    fixed_kind = setup.assigned or setup.aged or setup.before_catalyst
+    if found is None and (fixed_kind or setup.durability_category or setup.results):
         raise InputError(f"deterioration: under {plan.test.test.regulation} give the factors themselves.")
     multiply = setup.kind == "multiplicative"
-    if found and not multiply:
-        raise InputError("deterioration.kind: assigned and derived factors are multiplicative.")
-    check_names("deterioration.factors", setup.factors, (*_NAMES, "thc_nox") if multiply else _NAMES)
+    if fixed_kind and not multiply:
+        raise InputError("deterioration.kind: assigned factors, and those of small engines, are multiplicative.")
+    check_names("deterioration.factors", setup.factors, (*POLLUTANTS, "thc_nox") if multiply else POLLUTANTS)
     for name, value in setup.factors.items():
         if value < multiply:
             raise InputError(

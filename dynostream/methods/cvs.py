@@ -101,7 +101,9 @@ class Cvs:
             logged = "cvs_temperature" in plan.test.measured()
             found = spread(outcome.timeline.series("cvs_temperature")) if logged else None
             swing = max(found[0] - found[1], found[2] - found[0]) if found else None
-            yield within("cvs_temperature", plan.clause(Provision.CVS), swing, highest=most, unit="K", lacks="its log")
+            yield within(
+                "cvs_temperature", plan.clause(Provision.CVS), swing, highest=most, unit="K", lacks="a log of it"
+            )
 
         plan.checks.append(check)
         return self._metered("dilute_kg", "kg", count, steady=True)

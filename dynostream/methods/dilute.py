@@ -185,18 +185,24 @@ class DiluteExhaust(Exhaust):
                 wet[gas] = plan.derive(f"{gas}_sample_ppm", "ppm", Provision.WET_DILUTE, mul, *inputs)
         return self.with_nmhc(wet, "_sample_ppm")
 
+    def background_as_measured(self, gas: str, continuous: bool = False) -> tuple[str, bool] | None:
+        """The dilution air's reading, for which a bag goes before a channel, and whether it is dry."""
+        channel = f"{gas}_background"
+        if gas in self.bags.background:
+            return self._bag("background", gas), self.bags.background[gas].basis == "dry"
+        if not self.plan.has(channel):
+            return None
+        reading = drift.corrected(self.plan, gas, channel)
+        return reading if continuous else self.level(reading), self._basis(channel) == "dry"
+
     @cached_property
     def backgrounds(self) -> dict[str, str]:
         plan, wet = self.plan, {}
         for gas in self.gases:
-            channel = f"{gas}_background"
-            if gas in self.bags.background:
-                wet[gas], basis = self._bag("background", gas), self.bags.background[gas].basis == "dry"
-            elif plan.has(channel):
-                wet[gas], basis = self.level(drift.corrected(plan, gas, channel)), self._basis(channel) == "dry"
-            else:
+            if not (found := self.background_as_measured(gas)):
                 continue
-            if basis:
+            wet[gas], is_dry = found
+            if is_dry:
                 inputs = wet[gas], plan.factor(self.background_dry_to_wet())
                 wet[gas] = plan.derive(f"{gas}_background_wet_ppm", "ppm", Provision.WET_DILUTE, mul, *inputs)
         return self.with_nmhc(wet, "_background_wet_ppm")

@@ -5,7 +5,8 @@ from operator import sub
 
 import numpy as np
 
-from dynostream.arrays import Floats
+from dynostream.arrays import Floats, stretches
+from dynostream.errata import Erratum
 from dynostream.formulas import dry_wet, emission, flow
 from dynostream.methods.choice import require
 from dynostream.methods.intake import intake_humidity
@@ -16,12 +17,39 @@ from dynostream.testfile.fuels import Composition
 
 _STANDSTILL_AIR_KG_PER_S = 5e-5  # a sixth of what a hand-held engine draws at idle
 _RICHEST_LAMBDA = 0.3
+_LONGEST_LAG_S = 3.0
+_THROTTLED = 8  # Full-load fuel with the air of idling is about this many times richer still.
 
 
-def _fuel_per_dry_air(fuel: Floats, wet_air: Floats, humidity: Floats, richest: Floats) -> Floats:
-    """Zero at standstill, where it is noise over noise; missing where no engine could run so rich."""
-    ratio = np.maximum(fuel, 0.0) / flow.dry_air(wet_air, humidity)
-    return np.where(wet_air < _STANDSTILL_AIR_KG_PER_S, 0.0, np.where(ratio > richest, np.nan, ratio))
+def _fuel_per_dry_air(fuel: Floats, wet_air: Floats, humidity: Floats) -> Floats:
+    """Zero at standstill, where it is noise over noise."""
+    return np.where(wet_air < _STANDSTILL_AIR_KG_PER_S, 0.0, np.maximum(fuel, 0.0) / flow.dry_air(wet_air, humidity))
+
+
+def _unless_too_rich(ratio: Floats, richest: Floats) -> Floats:
+    return np.where(ratio > richest, np.nan, ratio)
+
+
+def _fuel_lags(ratio: Floats, air: Floats, richest: Floats, period_s: Floats) -> Floats:
+    """1 in a brief stretch of more fuel than the air could burn, if the air just before or after it could have.
+
+    A live window has no period and no neighbours. It takes any flow that a closing throttle could leave behind.
+    """
+    too_rich = np.asarray(ratio > richest)
+    if np.isnan(period_s):
+        return 1.0 * (too_rich & (ratio <= _THROTTLED * richest))
+    lags, reach = np.zeros(too_rich.shape), max(1, round(_LONGEST_LAG_S / float(period_s)))
+    if too_rich.ndim:
+        flows = np.broadcast_to(air, too_rich.shape)
+        fuel = ratio * flows
+        for first, past in stretches(too_rich):
+            nearby = np.fmax.reduce(flows[max(0, first - reach) : past + reach])
+            lags[first:past] = past - first <= reach and fuel[first:past].max() <= richest * nearby
+    return lags
+
+
+def _unless_too_rich_or_lagging(ratio: Floats, richest: Floats, lags: Floats) -> Floats:
+    return np.where(lags > 0, richest, _unless_too_rich(ratio, richest))
 
 
 class Exhaust:
@@ -80,8 +108,12 @@ class Exhaust:
         if self.burns_carbon:
             ratio = float(flow.stoichiometric_air_fuel_ratio(*self.fuel.atoms_per_carbon().values()))
         richest = self.plan.given("richest_fuel_per_air", "", 1 / (ratio * _RICHEST_LAMBDA), "at lambda 0.3")
-        inputs = *flows, self.humidity(f"the {provision}"), richest
-        return self.plan.derive("fuel_per_dry_air", "", provision, _fuel_per_dry_air, *inputs)
+        plan, name = self.plan, "fuel_per_dry_air"
+        read = plan.derive(f"read_{name}", "", provision, _fuel_per_dry_air, *flows, self.humidity(f"the {provision}"))
+        if plan.modal or not Erratum.FUEL_LAG.corrected:
+            return plan.derive(name, "", provision, _unless_too_rich, read, richest)
+        lags = plan.derive("fuel_lags", "", provision, _fuel_lags, read, flows[1], richest, "period_s")
+        return plan.derive(name, "", provision, _unless_too_rich_or_lagging, read, richest, lags)
 
     def chiller(self, provision: Provision) -> str:
         plan, vapour_kpa = self.plan, self.plan.test.methods.chiller_vapour_pressure_kpa

@@ -1,14 +1,41 @@
 """A natural gas's lambda-shift factor, and whether it is in the engine's range."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
 
 from dynostream.bounds import within
+from dynostream.errata import Erratum
 from dynostream.formulas import gas_fuel
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.provisions import Provision
+from dynostream.result import Check
 from dynostream.testfile.fuels import atoms
 
 _RANGES = {"H": (0.89, 1.08), "L": (1.08, 1.19), "HL": (0.89, 1.19)}
+
+Composition = Mapping[str, tuple[float, float]]
+# R49 04 series, Annexes 6 and 7, in % by volume. C3 and C4 are all components with that many carbon atoms.
+REFERENCE_GASES: Mapping[str, Composition] = {
+    "GR": {"CH4": (84, 89), "C2H6": (11, 15), "rest": (0, 1)},
+    "G23": {"CH4": (91.5, 93.5), "N2": (6.5, 8.5), "rest": (0, 1)},
+    "G25": {"CH4": (84, 88), "N2": (12, 16), "rest": (0, 1)},
+    "A": {"C3": (48, 52), "C4": (48, 52), "olefins": (0, 12)},
+    "B": {"C3": (83, 87), "C4": (13, 17), "olefins": (0, 14)},
+}
+_TESTED_ON = {"H": ("GR", "G23"), "L": ("G25", "G23"), "HL": ("GR", "G23", "G25")}
+
+
+def composition_checks(shares: Mapping[str, float], wanted: Composition, clause: str) -> list[Check]:
+    found = {name: shares.get(name, 0.0) for name in ("CH4", "C2H6", "N2")} | {
+        "rest": sum(share for name, share in shares.items() if name not in wanted),
+        "olefins": sum(share for name, share in shares.items() if 2 < 2 * atoms(name)[0] == atoms(name)[1]),
+        **{f"C{n}": sum(share for name, share in shares.items() if atoms(name)[0] == n) for n in (3, 4)},
+    }
+    return [
+        within(f"reference_fuel.{name}", clause, found[name] if shares else None, *ends, "%", "fuel.gas_pct")
+        for name, ends in wanted.items()
+    ]
 
 
 def lambda_shift(plan: Plan, range_clause: str) -> None:
@@ -40,7 +67,22 @@ def lambda_shift(plan: Plan, range_clause: str) -> None:
         }
         found = next((name for name, check in checks.items() if check.passed), None)
         yield f"The fuel is an {found} gas." if found else "The fuel is neither an H gas nor an L gas."
-        if wanted:
+        if wanted and not checks[wanted].passed and (other := _accepted_as(plan, wanted, checks["HL"])):
+            yield replace(checks[wanted], allowed=f"{checks[wanted].allowed}, or {other}", passed=True)
+        elif wanted:
             yield checks[wanted]
 
     plan.checks.append(findings)
+
+
+def _accepted_as(plan: Plan, gas_range: str, as_market_fuel: Check) -> str | None:
+    """An engine of one range is also tested on G23, which lies between the two, or on a third fuel of either."""
+    shares = plan.test.fuel.gas_pct
+    found = [
+        f"the reference gas {name}"
+        for name in _TESTED_ON[gas_range]
+        if all(check.passed for check in composition_checks(shares, REFERENCE_GASES[name], ""))
+    ]
+    if plan.test.fuel_ratios.fuel == 3 and as_market_fuel.passed:
+        found.append(f"a third fuel of {as_market_fuel.allowed}")
+    return found[0] if found and Erratum.REFERENCE_GAS.corrected else None

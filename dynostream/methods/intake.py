@@ -12,6 +12,7 @@ from dynostream.methods.ranges import check_range
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.calculation import Step, unchanged
 from dynostream.plan.provisions import Provision
+from dynostream.testfile.fuels import fuel_name
 
 HUMIDITY = "humidity_g_per_kg"
 ATMOSPHERE = "atmospheric_factor"
@@ -79,17 +80,22 @@ def _saturation_pressure(plan: Plan, temperature: str) -> str:
     )
 
 
-def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool) -> None:
-    """Each mode's factor is judged, and a transient test's mean. One that is not `binding` gives a note."""
+def atmospheric_factor(plan: Plan, lowest: float, highest: float, binding: bool, by_aspiration: bool = False) -> None:
+    """Each mode's factor is judged, and a transient test's mean. One that is not `binding` gives a note.
+
+    Spark ignition has a formula of its own, unless the regulation goes `by_aspiration` alone.
+    """
     engine, clause = plan.test.engine, plan.clause(Provision.ATMOSPHERE)
     absent = [name for name in ("barometric_pressure", "intake_temperature") if not plan.has(name)]
     absent += [] if has_humidity(plan) else ["a humidity"]
-    absent += ["engine.aspiration"] if engine.ignition == "compression" and not engine.aspiration else []
+    spark = engine.ignition == "spark" and not by_aspiration
+    absent += [] if spark or engine.aspiration else ["engine.aspiration"]
     if absent:
-        plan.lacks(ATMOSPHERE, clause, f"{lowest} to {highest}", " and ".join(absent))
+        plan.note_check(within(ATMOSPHERE, clause, None, lowest, highest, lacks=" and ".join(absent)))
         return
-    formula = atmosphere.factor_turbocharged if engine.aspiration == "turbocharged" else atmosphere.factor_compression
-    formula = atmosphere.factor_spark if engine.ignition == "spark" else formula
+    turbocharged = engine.aspiration == "turbocharged" or (engine.dual_fuel and fuel_name(plan.test) != "diesel")
+    formula = atmosphere.factor_turbocharged if turbocharged else atmosphere.factor_compression
+    formula = atmosphere.factor_spark if spark else formula
     inputs = "barometric_pressure", intake_humidity(plan, "the atmospheric factor")
     dry = plan.derive("dry_pressure_kpa", "kPa", Provision.ATMOSPHERE, humidity.dry_pressure_kpa, *inputs)
     plan.factor(plan.derive(ATMOSPHERE, "", Provision.ATMOSPHERE, formula, dry, "intake_temperature"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynostream.arrays import Array
+from dynostream.arrays import Array, block_means
 from dynostream.bounds import within
 from dynostream.cycles.modal import ModalCycle, Mode
 from dynostream.errors import InputError
@@ -14,6 +14,7 @@ from dynostream.result import Check, Figure
 from dynostream.signals.timeline import Timeline
 
 _TIMING_ALLOWANCE_S = 1.0
+_UNITS = {"speed": "rpm", "torque": "Nm"}
 
 
 def check_modes(plan: Plan, cycle: ModalCycle) -> None:
@@ -45,33 +46,23 @@ def check_modes(plan: Plan, cycle: ModalCycle) -> None:
 
 def _mode_checks(cycle: ModalCycle, mode: Mode, line: Timeline) -> Iterator[Check]:
     span, prefix = line.modes[mode.number], f"mode.{mode.number}"
-    judged = line.last(mode.number, cycle.averaging_s)
+    judged = line.last(mode.number, max(cycle.averaging_s, cycle.stable_s))
     if line.logged:
         seconds = (span.stop - span.start) * line.period_s + line.cut_short_s * (span.stop == len(line.time_s))
         yield within(f"{prefix}.time", cycle.clause, seconds, lowest=mode.seconds - _TIMING_ALLOWANCE_S, unit="s")
         if cycle.settling_s:
             judged = slice(min(judged.start, span.start + round(cycle.settling_s / line.period_s)), span.stop)
-    points = judged.stop - judged.start if cycle.judged_by_mean else max(1, round(1 / line.period_s))
-    for name, unit, target, tolerance in (
-        ("speed", "rpm", mode.speed_rpm, mode.speed_tolerance_rpm),
-        ("torque", "Nm", mode.torque_nm, mode.torque_tolerance_nm),
-    ):
-        if target is not None and tolerance is not None:
-            worst = _farthest(_feedback(line, name)[judged], points, target)
-            yield within(f"{prefix}.{name}", cycle.clause, worst, target - tolerance, target + tolerance, unit, name)
+    for name, (lowest, highest) in mode.bounds().items():
+        points = judged.stop - judged.start if name in cycle.judged_by_mean else line.per_second
+        means = block_means(feedback(line, name)[judged], points)
+        worst = max(means.tolist(), key=lambda mean: abs(mean - (lowest + highest) / 2), default=None)
+        yield within(f"{prefix}.{name}", cycle.clause, worst, lowest, highest, _UNITS[name], name)
 
 
-def _feedback(line: Timeline, name: str) -> Array:
+def feedback(line: Timeline, name: str) -> Array:
     if name in line.channels:
         return line.series(name)
     if name == "torque" and {"power", "speed"} <= line.channels.keys():
         with np.errstate(all="ignore"):
             return np.asarray(line.series("power") / power_kw(line.series("speed"), 1.0))
     return np.full(len(line.time_s), np.nan)
-
-
-def _farthest(series: Array, points: int, target: float) -> float | None:
-    """Of the means over each `points`, the one farthest from the target."""
-    parts = np.array_split(series, max(1, len(series) // points))
-    means = [float(good.mean()) for part in parts if len(good := part[np.isfinite(part)])]
-    return max(means, key=lambda mean: abs(mean - target), default=None)

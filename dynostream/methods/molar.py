@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dynostream.arrays import Floats
+from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas import molar
 from dynostream.formulas.dilution import AIR_KG_PER_M3
@@ -39,17 +40,28 @@ def _dryer_water(exhaust: Exhaust, level: Callable[[str], str], prefix: str) -> 
     )
 
 
+def _air_co2(plan: Plan, name: str, reading: str | None = None, water: str = "") -> str:
+    """In dry air. `water` is that of the air as its analyser saw it."""
+    if reading is None or not Erratum.MOLAR_BACKGROUND.corrected:
+        return plan.tabulated("usual_air_co2", "mol/mol", Provision.BALANCE, molar.AIR_CO2)
+    return plan.derive(name, "mol/mol", Provision.BALANCE, lambda ppm, x: ppm * 1e-6 / (1 - x), reading, water)
+
+
 def _balance(
-    exhaust: Exhaust, prefix: str, readings: Sequence[str], dried: set[str], waters: Sequence[str]
+    exhaust: Exhaust, prefix: str, readings: Sequence[str], dried: set[str], waters: Sequence[str], co2: Sequence[str]
 ) -> dict[str, str]:
-    """The steps of the solved balance, by the fields of `molar.Balance`. `waters`: intake, dilution air, dryer."""
+    """The steps of the solved balance, by the fields of `molar.Balance`.
+
+    `waters` are those of the intake air, the dilution air and the dryer; `co2` is that of the first two.
+    """
     plan = exhaust.plan
 
     def solved(*inputs: Floats) -> Floats:
         formula: Callable[..., molar.Balance] = molar.chemical_balance
-        return np.array(np.broadcast_arrays(*formula(*(ppm * 1e-6 for ppm in inputs[:4]), *inputs[4:], dried)))
+        shares = (ppm * 1e-6 for ppm in inputs[:4])
+        return np.array(np.broadcast_arrays(*formula(*shares, *inputs[4:-2], dried, *inputs[-2:])))
 
-    inputs, clause = (*readings, *waters, *exhaust.atoms()), plan.clause(Provision.BALANCE)
+    inputs, clause = (*readings, *waters, *exhaust.atoms(), *co2), plan.clause(Provision.BALANCE)
     whole = plan.calculation.add(Step(f"{prefix}balance", "", "iteration", clause, solved, inputs, bundle=True))
 
     def part(index: int, name: str) -> str:
@@ -87,7 +99,9 @@ class MolarRaw(RawExhaust):
         readings = [self.reading(gas) if plan.has(gas) else self.wet(gas) for gas in _GASES]
         intake = _water(plan, "intake_water", self.humidity("the molar method"))
         dried = {gas for gas in _GASES if self.measured_dry(gas)}
-        return _balance(self, "", readings, dried, (intake, intake, _dryer_water(self, str, "")))
+        dryer, background = _dryer_water(self, str, ""), "co2_background" if plan.has("co2_background") else None
+        co2 = _air_co2(plan, "intake_co2", background, dryer if self.measured_dry("co2_background") else intake)
+        return _balance(self, "", readings, dried, (intake, intake, dryer), (co2, co2))
 
     @cached_property
     def dry_to_wet_factor(self) -> str:
@@ -144,7 +158,9 @@ class MolarDilute(DiluteExhaust):
             _water(plan, f"{prefix}dilution_water", level(self.dilution_air_humidity())),
             _dryer_water(self, level, prefix),
         )
-        return _balance(self, prefix, readings, {gas for gas in measured if self.is_dry(gas, continuous)}, waters)
+        background, is_dry = self.background_as_measured("co2", continuous) or (None, False)
+        co2 = _air_co2(plan, "intake_co2"), _air_co2(plan, f"{prefix}dilution_co2", background, waters[1 + is_dry])
+        return _balance(self, prefix, readings, {gas for gas in measured if self.is_dry(gas, continuous)}, waters, co2)
 
     def dry_to_wet(self, continuous: bool) -> str:
         prefix = "" if continuous else "bag_"

@@ -11,15 +11,15 @@ from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.formulas import dilution, particulates
 from dynostream.methods.choice import require
-from dynostream.methods.cvs import over_test
+from dynostream.methods.cvs import Cvs, over_test
 from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.ranges import check_range
 from dynostream.methods.raw import RawExhaust
-from dynostream.plan import Outcome, needed
+from dynostream.plan import Outcome, Plan, needed
 from dynostream.plan.calculation import optional
 from dynostream.plan.provisions import Provision
 from dynostream.result import Check
-from dynostream.testfile.sampling_tables import Filter, Particulates, Weighed
+from dynostream.testfile.sampling_tables import Dilution, Filter, Particulates, Weighed
 
 _DIESEL_STOICHIOMETRIC_FACTOR = 13.4
 _WEIGHING_NOISE_MG = 0.01
@@ -41,10 +41,16 @@ def _per_mode(filters: Iterable[Filter]) -> bool:
 class Sampler:
     """`weight_tolerance` gives, by mode number, how far a mode's share of the sample may be from its weight."""
 
-    def __init__(self, exhaust: RawExhaust | DiluteExhaust, weight_tolerance: Callable[[int], float]) -> None:
-        self.exhaust, self.plan, self._weight_tolerance = exhaust, exhaust.plan, weight_tolerance
+    def __init__(
+        self,
+        exhaust: RawExhaust | DiluteExhaust,
+        weight_tolerance: Callable[[int], float],
+        cvs: Callable[[Plan], Cvs] = Cvs,
+    ) -> None:
+        self.exhaust, self.plan, self._weight_tolerance, self._make_cvs = exhaust, exhaust.plan, weight_tolerance, cvs
         self.setup = self.plan.test.particulates or Particulates()
-        self.method = self.setup.method or ("full-flow" if isinstance(exhaust, DiluteExhaust) else "flows")
+        full_flow = isinstance(exhaust, DiluteExhaust) or self.plan.test.dilution != Dilution()
+        self.method = self.setup.method or ("full-flow" if full_flow else "flows")
 
     def add_results(self) -> None:
         if self.plan.test.particulates:
@@ -52,11 +58,20 @@ class Sampler:
             self._add_mass()
         if self.plan.has("pn") or self.plan.test.particle_number:
             self._add_number()
+        if self.plan.test.particulates or self.plan.has("pn"):
+            self.plan.sampler = self.method
 
     def _raw(self) -> RawExhaust:
-        if not isinstance(self.exhaust, RawExhaust):
-            raise InputError(f"particulates.method: {self.method!r} is partial flow, which goes with sampling = 'raw'.")
-        return self.exhaust
+        """Beside diluted gases, a partial-flow system needs an exhaust flow that takes no raw concentration."""
+        plan = self.plan
+        if isinstance(self.exhaust, RawExhaust):
+            return self.exhaust
+        if self.method == "tracer" or not (plan.has("exhaust_flow") or plan.has("air_flow", "fuel_flow")):
+            raise InputError(
+                f"particulates.method: {self.method!r} is partial flow. Beside sampling = 'dilute', that needs "
+                "exhaust_flow, or air_flow with fuel_flow, and a method other than 'tracer'."
+            )
+        return RawExhaust(plan, self.exhaust.fuel, self.exhaust.rules.u)
 
     def _constant(self, key: str, unit: str = "kg") -> str:
         value = needed(getattr(self.setup, key), f"particulates.{key}", f"the method {self.method!r}")
@@ -67,7 +82,7 @@ class Sampler:
         """The diluted exhaust that the sample stands for, in kg/s."""
         plan, provision, name = self.plan, Provision.PARTIAL_FLOW, "equivalent_kg_per_s"
         if self.method == "full-flow":
-            return str(self._dilute().cvs.rate)
+            return str(self._cvs.rate)
         purpose = f"particulates.method = {self.method!r}"
         if self.method == "carbon-balance":
             require(plan, purpose, "fuel_flow", "tunnel_co2", "tunnel_air_co2")
@@ -95,15 +110,14 @@ class Sampler:
         ratio = plan.factor(plan.derive("dilution_ratio", "", provision, _possible_ratio(formula), *inputs))
         return plan.derive(name, "kg/s", provision, mul, raw.exhaust_flow, ratio)
 
-    def _dilute(self) -> DiluteExhaust:
-        if not isinstance(self.exhaust, DiluteExhaust):
-            raise InputError("particulates.method: 'full-flow' goes with sampling = 'dilute'.")
-        return self.exhaust
+    @cached_property
+    def _cvs(self) -> Cvs:
+        return self.exhaust.cvs if isinstance(self.exhaust, DiluteExhaust) else self._make_cvs(self.plan)
 
     @cached_property
     def total(self) -> str:
         if self.method == "full-flow":
-            return self._dilute().cvs.whole
+            return self._cvs.whole
         return self.plan.figure(self.plan.total("equivalent", "kg", Provision.PARTIAL_FLOW, self.rate))
 
     def _gain(self, key: str, weighed: Filter) -> str | None:
@@ -121,7 +135,7 @@ class Sampler:
             ("before", weighed.before_mg, setup.balance_before),
         ):
             mass = plan.given(f"{key}_{when}_mg", "mg", value)
-            if air and setup.balance_before and setup.balance_after:
+            if air and setup.balance_before and setup.balance_after and Provision.BUOYANCY in plan.clauses:
                 room = (
                     plan.given(f"balance_{when}_kpa", "kPa", air.pressure_kpa),
                     plan.given(f"balance_{when}_k", "K", air.temperature_k),
@@ -217,7 +231,7 @@ class Sampler:
         in_air = plan.derive(
             "background_mg_per_kg", "mg/kg", provision, truediv, gain, self._constant("background_air_kg")
         )
-        if isinstance(self.exhaust, DiluteExhaust):
+        if isinstance(self.exhaust, DiluteExhaust) and self.method == "full-flow":
             factor = self.exhaust.dilution_factor
         elif plan.has("tunnel_co2"):
             stoichiometric = plan.tabulated(
@@ -228,7 +242,7 @@ class Sampler:
                 stoichiometric, "tunnel_co2",
             )  # fmt: skip
         else:
-            raise InputError("channels: a partial-flow filter's background needs tunnel_co2, for the dilution factor.")
+            raise InputError("channels: the background filter needs tunnel_co2, for the tunnel's dilution factor.")
         share = plan.derive("dilution_air_share", "", provision, lambda factor: 1 - 1 / factor, factor)
         if not per_mode:
             share = plan.factor(plan.mean("mean_dilution_air_share", "", provision, share))

@@ -11,7 +11,7 @@ from dynostream.arrays import Floats
 from dynostream.errors import InputError
 from dynostream.formulas import dry_wet, emission, flow
 from dynostream.methods import drift
-from dynostream.methods.choice import choose
+from dynostream.methods.choice import choose, possible
 from dynostream.methods.exhaust import Exhaust
 from dynostream.methods.nox import NoxCorrection
 from dynostream.plan import Plan
@@ -55,6 +55,8 @@ class UValues:
 
 class RawExhaust(Exhaust):
     """A regulation with other formulas overrides `dry_to_wet_factor` or `mass_rate`."""
+
+    avoids_flow_meter = False  # whether the air flow, with the fuel flow or lambda, goes before `exhaust_flow`
 
     def __init__(self, plan: Plan, fuel: Composition, u: UValues) -> None:
         super().__init__(plan, fuel)
@@ -142,6 +144,8 @@ class RawExhaust(Exhaust):
         if plan.test.methods.exhaust_flow == "air-gases":
             plan.clause(Provision.LAMBDA)
         method = choose(plan, "exhaust_flow", "a mass needs the exhaust flow", _FLOWS)
+        if method == "measured" and self.avoids_flow_meter and not plan.test.methods.exhaust_flow:
+            method = possible(plan, {name: _FLOWS[name] for name in ("air-fuel", "air-lambda")}) or method
         if method == "measured":
             plan.derive(name, "kg/s", Provision.FLOW_MEASURED, unchanged, "exhaust_flow")
         elif method == "air-fuel":

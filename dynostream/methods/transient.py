@@ -1,16 +1,18 @@
 """Whether the engine followed a transient or ramped cycle: the work, and the three regressions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from dynostream.arrays import Array
-from dynostream.bounds import within
+from dynostream.bounds import always_within, within
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import WORK_WINDOW_PCT, CycleRules, Feedback
 from dynostream.formulas.emission import power_kw
 from dynostream.formulas.regression import fit
 from dynostream.plan import Finding, Outcome, Plan
+from dynostream.plan.calculation import spread
 from dynostream.result import Check, Figure
 from dynostream.signals.timeline import Timeline
 from dynostream.testfile import TestFile
@@ -52,9 +54,17 @@ def regression_checks(test: TestFile, rules: CycleRules, reference: Reference, l
     feedback = _feedback(reference, line, shift_s)
     omitted = rules.omissions(feedback, test.validation.omit)
     pairs = {"speed": (reference.speed_rpm, feedback.speed_rpm), "torque": (reference.torque_nm, feedback.torque_nm)}
+    tolerances = dict(rules.tolerances(reference))
+    if reference.governed_rpm:
+        # Nothing commands the speed, so it has no regression, and the reference power is that at the governed speed.
+        (rated, no_load), off = reference.governed_rpm, tolerances.pop("speed").standard_error
+        yield always_within(
+            "governed_speed", rules.clause, spread(feedback.speed_rpm), rated - off, no_load + off, "rpm"
+        )
+        pairs["speed"] = np.clip(feedback.speed_rpm, rated, no_load), feedback.speed_rpm
     wanted_kw, actual_kw = (np.asarray(power_kw(n, m)) for n, m in zip(*pairs.values(), strict=True))
     pairs["power"] = wanted_kw, actual_kw
-    for name, allowed in rules.tolerances(reference).items():
+    for name, allowed in tolerances.items():
         wanted, actual = (series[~omitted[name]] for series in pairs[name])
         prefix, unit, found = f"regression.{name}", _UNITS[name], fit(wanted, actual)
         yield Figure(f"regression_{name}_points", int((~np.isnan(actual)).sum()), "", rules.clause)
@@ -74,7 +84,9 @@ def regression_checks(test: TestFile, rules: CycleRules, reference: Reference, l
 
 def check_cycle(plan: Plan, rules: CycleRules, length_s: float, lacks: str) -> None:
     """`lacks` names what a test without a reference would need for one."""
-    reference = plan.reference
+    start_s = plan.test.test.engine_start_s or 0.0
+    reference = plan.reference = plan.reference and replace(plan.reference, start_s=start_s)
+    length_s += start_s
     plan.cycle_rules, plan.duration_s = rules, plan.duration_s or length_s
 
     def findings(outcome: Outcome) -> Iterator[Finding]:

@@ -1,5 +1,7 @@
 """Tabulated u values, for HC as C1. Those of raw exhaust are for lambda 2, dry air, 273 K and 101.3 kPa."""
 
+from collections.abc import Sequence
+
 from dynostream.methods.raw import UValues
 from dynostream.plan import Plan
 
@@ -35,7 +37,6 @@ def _hydrocarbons(fuel: str, hc: float, ch4: float) -> dict[str, float]:
 
 def raw_u_values(plan: Plan, fuel: str, source: str, hydrocarbons: float | None = None) -> UValues:
     """The fuel's row of the table, with `hydrocarbons` in place of its HC figure if given."""
-    density, nox, co, hc, co2, o2, ch4 = _RAW[fuel]
     if fuel == "hydrogen":
         source = "R96 Annex 11, Table A.11.1"
         if plan.has("thc"):
@@ -43,6 +44,11 @@ def raw_u_values(plan: Plan, fuel: str, source: str, hydrocarbons: float | None 
                 "The u value of HC is the 0.000075 that R96 Table A.11.1 prints. It matches the density of H2; "
                 "hydrocarbons from the lubricant weigh about seven times as much."
             )
+    return u_values_of(_RAW[fuel], fuel, source, hydrocarbons)
+
+
+def u_values_of(row: Sequence[float], fuel: str, source: str, hydrocarbons: float | None = None) -> UValues:
+    density, nox, co, hc, co2, o2, ch4 = row
     values = {"nox": nox, "co": co, "co2": co2, "o2": o2, "nh3": _AMMONIA_KG_PER_M3 / (1000 * density)}
     return UValues(values | _hydrocarbons(fuel, hydrocarbons or hc, ch4), source, density)
 

@@ -46,6 +46,11 @@ def _work(plan: Plan) -> str:
     if plan.test.test.cycle != "free":
         sides = [_neighbour(plan, signed, side, offset) for side, offset in (("before", -1), ("after", 1))]
         power = plan.derive("counted_power_kw", "kW", Provision.WORK, positive_mean_kw, sides[0], signed, sides[1])
+    if plan.test.test.engine_start_s:
+        inputs = power, "time_s", plan.given("engine_start_s", "s", plan.test.test.engine_start_s)
+        power = plan.derive(
+            "cycle_power_kw", "kW", Provision.WORK, lambda kw, now, start: np.where(now < start, 0.0, kw), *inputs
+        )
     return plan.integral("work_kwh", "kWh", Provision.WORK, lambda kw: kw / 3600, power)
 
 

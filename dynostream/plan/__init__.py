@@ -53,6 +53,8 @@ class Plan:
     modal: ModalCycle | None = None
     calculation: Calculation = field(default_factory=Calculation)
     work: str | None = None
+    sampler: str | None = None  # the method by which particulates or particles are sampled
+    stall_rpm: float | None = None  # below this speed, the engine has stalled
     amounts: dict[str, str] = field(default_factory=dict)
     specific: dict[str, str] = field(default_factory=dict)
     final: dict[str, str] = field(default_factory=dict)
@@ -76,6 +78,14 @@ class Plan:
 
     def limit(self, name: str) -> Limit | None:
         return next((limit for limit in (*self.limits, *self.deferred_limits) if limit.name == name), None)
+
+    def is_limited(self, name: str) -> bool:
+        """By a limit of its own, or as a part of HC and NOx."""
+        return bool(self.limit(name) or (name in ("thc", "nox") and self.limit("thc_nox")))
+
+    def used_channels(self) -> set[str]:
+        results = [*self.amounts.values(), *self.final.values(), self.work or ""]
+        return self.calculation.needed_for(results) & self.test.channels.keys()
 
     def clause(self, provision: Provision) -> str:
         """Raises InputError for a method that the regulation bars or does not have."""
@@ -130,7 +140,11 @@ class Plan:
 
     def lacks(self, name: str, clause: str, allowed: str, what: str) -> None:
         """A check that stays open, because the test file does not have its data."""
-        self.checks.append(lambda _: [Check(name, clause, None, allowed, None, what)])
+        self.note_check(Check(name, clause, None, allowed, None, what))
+
+    def note_check(self, *checks: Check) -> None:
+        """Checks that the test file decides alone."""
+        self.checks.append(lambda _: checks)
 
     def _each_mode(self, name: str, values: tuple[float, ...]) -> Floats:
         if not self.modal:

@@ -33,14 +33,17 @@ def refuse_unused(plan: Plan) -> None:
     """What does not go with the test's sampling or its kind of cycle, under any regulation."""
     test, methods, tables = plan.test.test, plan.test.methods, plan.test.tables()
     if test.sampling == "raw":
-        for key in ("bags", "dilution"):
-            if tables.get(key):
-                raise InputError(f"{key}: this table needs sampling = 'dilute'.")
+        if tables.get("bags"):
+            raise InputError("bags: this table needs sampling = 'dilute'.")
+        if tables.get("dilution") and plan.sampler != "full-flow":
+            raise InputError("dilution: this table needs sampling = 'dilute', or particulates from the full flow.")
         if methods.nmhc and "nmhc" not in plan.amounts:
             wanted = "ch4" if methods.nmhc == "chromatograph" else "thc_cutter"
             raise InputError(f"channels: methods.nmhc = {methods.nmhc!r} needs thc and {wanted}.")
     elif methods.u != "table" or methods.exhaust_flow or methods.dry_to_wet:
         raise InputError("methods: u, exhaust_flow and dry_to_wet choose among methods for sampling = 'raw'.")
+    if test.engine_start_s is not None and test.cycle not in ("whtc", "etc", "nrtc", "custom", "free"):
+        raise InputError(f"test.engine_start_s: the engine is already running when {test.cycle} starts. Remove it.")
     if plan.test.modes and not plan.modal:
         raise InputError("modes: this table needs a modal cycle.")
     has_times = test.start_s is not None or test.duration_s or plan.test.modes or plan.test.sources

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynostream.arrays import SECOND_NS, Array, Floats, Times, stretches
+from dynostream.arrays import SECOND_NS, Array, Floats
 from dynostream.errors import InputError
 from dynostream.result import Readings
-from dynostream.signals import alignment
+from dynostream.signals import alignment, mode_runs
 from dynostream.signals.recording import Recording, Samples
 from dynostream.testfile import TestFile
-from dynostream.testfile.channels import CHANNELS
+from dynostream.testfile.channels import CHANNELS, GASES
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,12 @@ class Timeline:
     modes: Mapping[int, slice] = field(default_factory=dict)
     cut_short_s: float = 0.0  # how much earlier than its data the test ends, because of the longest delay
     source_periods_s: Mapping[str, float] = field(default_factory=dict)  # by channel
+    peaks: Mapping[str, float] = field(default_factory=dict)  # each gas's highest reading, before interpolation
+
+    @property
+    def per_second(self) -> int:
+        """How many points make a second, or 1 where they are further apart."""
+        return max(1, round(1 / self.period_s)) if self.logged else 1
 
     def series(self, name: str) -> Array:
         return np.broadcast_to(self.channels[name], len(self.time_s))
@@ -51,8 +57,17 @@ class Timeline:
         return means, coverage
 
 
-def timeline(test: TestFile, recording: Recording, duration_s: float | None, cycle_modes: Sequence[int]) -> Timeline:
-    """`cycle_modes` are the numbers of the cycle's modes, and empty if it is not modal."""
+def timeline(
+    test: TestFile,
+    recording: Recording,
+    duration_s: float | None,
+    cycle_modes: Sequence[int],
+    sequence_ends_with: int | None = None,
+) -> Timeline:
+    """`cycle_modes` are the numbers of the cycle's modes, and empty if it is not modal.
+
+    With `sequence_ends_with`, the modes up to that one are taken from their first whole sequence.
+    """
     channels: dict[str, Floats] = dict(alignment.constants(test))
     if not recording.sources and not test.measured():
         if cycle_modes:
@@ -73,16 +88,26 @@ def timeline(test: TestFile, recording: Recording, duration_s: float | None, cyc
     for name, signal in signals.items():
         readings[name] = _readings(test, signal, recording.sources[signal.source])
         channels[name] = signal.read(recording.sources[signal.source], grid_ns, start_ns)
-    time_s, modes = (grid_ns - start_ns) / SECOND_NS, {}
+    time_s, runs = (grid_ns - start_ns) / SECOND_NS, {}
     if cycle_modes and "mode" in signals and not test.modes:
-        modes = _modes_by_channel(signals["mode"], recording.sources[signals["mode"].source], grid_ns, cycle_modes)
+        runs = mode_runs.by_channel(signals["mode"], recording.sources[signals["mode"].source], grid_ns, cycle_modes)
     elif cycle_modes:
-        modes = _modes_by_events(test, time_s)
+        runs = mode_runs.by_marks(test, time_s)
+    modes = mode_runs.counted(runs, sequence_ends_with)
     delay_s = max([0.0, *(channel.delay_s for channel in test.measured().values())])
     length_s = (end_ns - start_ns) / SECOND_NS
     periods_s = {name: recording.sources[signal.source].period_ns / SECOND_NS for name, signal in signals.items()}
     period_s = period_ns / SECOND_NS
-    return Timeline(channels, time_s, period_s, length_s, True, readings, modes, delay_s * open_ended, periods_s)
+    peaks = {name: _peak(signal, recording) for name, signal in signals.items() if name in GASES}
+    return Timeline(channels, time_s, period_s, length_s, True, readings, modes, delay_s * open_ended, periods_s, peaks)
+
+
+def _peak(signal: alignment.Signal, recording: Recording) -> float:
+    assert recording.start_ns is not None and recording.end_ns is not None
+    during = recording.start_ns + signal.delay_ns, recording.end_ns + signal.delay_ns - 1
+    column = recording.sources[signal.source].between(*during).column(signal.name)
+    good = column[signal.good(column)]
+    return float(signal.unit.convert(good.max())) if len(good) else np.nan
 
 
 def _readings(test: TestFile, signal: alignment.Signal, samples: Samples) -> Readings:
@@ -110,25 +135,3 @@ def _rows(test: TestFile, recording: Recording, channels: dict[str, Floats], cyc
     modes = {int(number): slice(row, row + 1) for row, number in enumerate(numbers)}
     # A row is a mean already, and an endless period makes it the whole of any averaging time.
     return Timeline(channels, np.zeros(len(numbers)), np.inf, 0.0, False, readings, modes)
-
-
-def _modes_by_channel(
-    signal: alignment.Signal, samples: Samples, grid_ns: Times, cycle_modes: Sequence[int]
-) -> dict[int, slice]:
-    """A mode number holds until the next one is logged. Of a mode that was repeated, the last run counts."""
-    good = signal.good(samples.column("mode"))
-    held = np.concatenate(([np.nan], samples.column("mode")[good]))
-    numbers = held[np.searchsorted(samples.time_ns[good], grid_ns + signal.delay_ns, "right")]
-    runs = {number: stretches(numbers == number) for number in cycle_modes}
-    return {number: slice(*found[-1]) for number, found in runs.items() if found}
-
-
-def _modes_by_events(test: TestFile, time_s: Array) -> dict[int, slice]:
-    starts = [times.start_s for times in test.modes.values()]
-    modes = {}
-    for number, times in test.modes.items():
-        end_s = min([times.end_s or np.inf, *(start for start in starts if start > times.start_s)])
-        first, past = np.searchsorted(time_s, (times.start_s - 1e-9, end_s - 1e-9)).tolist()
-        if first < past:
-            modes[int(number)] = slice(first, past)
-    return modes

@@ -41,6 +41,7 @@ class Balance(Table, frozen=True):
 
     pressure_kpa: Annotated[float, Meta(ge=40, le=120)]
     temperature_k: Annotated[float, Meta(ge=273, le=323)]
+    dew_point_k: Annotated[float, Meta(ge=233, le=323)] | None = None
 
 
 class Filter(Table, frozen=True):

@@ -13,13 +13,21 @@ class Validation(Table, frozen=True):
     shift_s: Annotated[float, Meta(ge=-60, le=60)] | None = None
     omit: Literal["torque", "speed", "none"] = "torque"
     early_gas_tolerances: bool = False
+    simulated_governor: bool = False
+    dynamometer_control: Literal["load", "speed"] = "load"
 
 
-class ModeTimes(Table, frozen=True):
+class ModeRun(Table, frozen=True):
     """Seconds from the test's start. A mode without an end lasts until the next one starts."""
 
     start_s: Annotated[float, Meta(ge=0)]
     end_s: Positive | None = None
+
+
+class ModeTimes(ModeRun, frozen=True):
+    """A mode's latest run, and those before it."""
+
+    earlier: tuple[ModeRun, ...] = ()
 
 
 class Limits(Table, frozen=True):
@@ -30,10 +38,21 @@ class Limits(Table, frozen=True):
     alternative: bool = False
     gas_energy_ratio: Annotated[float, Meta(ge=0, le=1)] = 1.0
     own: dict[str, Positive | str] = {}
+    nox_screening: bool = False
+
+
+class NotChecked(Table, frozen=True):
+    name: str
+    clause: str
+    allowed: str
+    lacks: str
 
 
 class OtherTest(Table, frozen=True):
-    """What this test needs of another. `amounts` are in g, or particles for `pn`."""
+    """What this test needs of another. `amounts` are in g, or particles for `pn`.
+
+    `not_checked` is None where the other test's checks are not known.
+    """
 
     id: str = ""
     fuel: str = ""
@@ -41,6 +60,23 @@ class OtherTest(Table, frozen=True):
     nh3_mean_ppm: float | None = None
     work_kwh: Annotated[float, Meta(ge=0)] | None = None
     amounts: dict[str, float] = {}
+    per_kwh: dict[str, float] = {}
+    phase: Literal["cold", "hot"] | None = None
+    not_checked: tuple[NotChecked, ...] | None = None
+
+
+class Crankcase(Table, frozen=True):
+    """`routed` gases enter the exhaust ahead of the probes. `per_kwh` is what an `open` crankcase emits."""
+
+    ventilation: Literal["closed", "routed", "open"]
+    per_kwh: dict[str, Annotated[float, Meta(ge=0)]] = {}
+
+
+class ControlPoint(Table, frozen=True):
+    """What the log does not hold of a point in R96's control area."""
+
+    speed_rpm: Positive | None = None
+    torque_nm: Positive | None = None
     per_kwh: dict[str, float] = {}
 
 
@@ -65,6 +101,9 @@ class Deterioration(Table, frozen=True):
     before_catalyst: dict[str, Positive] = {}
     converted: dict[str, Annotated[float, Meta(ge=0)]] = {}
     durability_category: Literal[1, 2, 3] | None = None
+    service: tuple[Annotated[float, Meta(ge=0)], ...] = ()
+    results: dict[str, tuple[Annotated[float, Meta(ge=0)], ...]] = {}
+    useful_life: Positive | None = None
 
 
 class FuelRatios(Table, frozen=True):

@@ -36,7 +36,7 @@ class LiveWindows:
         self.duration_s = plan.duration_s
         self._calculation, self._pollutants = plan.calculation, plan.pollutants
         self._rates = ["power_kw", *(f"{name}_g_per_s" for name in plan.pollutants)]
-        self._constants = alignment.constants(test)
+        self._constants = alignment.constants(test) | {"period_s": np.nan}
         if not plan.calculation.is_instantaneous("power_kw"):
             self._constants["power_kw"] = np.nan
         self._constants |= {name: np.nan for name in ("speed", "torque") if not plan.has(name)}

@@ -56,7 +56,7 @@ def test_every_step_can_be_redone(name):
         elif step.formula:
             assert calculated(step.formula, step.inputs) == approx(step.value, rel=1e-9), step.name
         else:
-            assert not step.inputs or re.match("balance_|power_(before|after)", step.name), step.name
+            assert not step.inputs or re.match("balance_|power_(before|after)|fuel_lags", step.name), step.name
         listed[step.name] = step.value
     for gas, found in evaluate(test, recording).pollutants.items():
         assert listed.get(f"{gas}_g_per_kwh", listed.get(f"{gas}_g_per_km")) == (found.g_per_kwh or found.g_per_km)

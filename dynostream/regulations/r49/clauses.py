@@ -1,5 +1,6 @@
 """Where each series of UN R49 prescribes what."""
 
+from dynostream.errata import Erratum
 from dynostream.plan.provisions import Provision
 
 _NOX_RANGE = "R49 05 series, Annex 4A, Appendix 1, 5.3"
@@ -10,6 +11,7 @@ def harmonised(annex: str) -> dict[Provision, str]:
     paragraphs = {
         "6.1": (Provision.ATMOSPHERE,),
         "6.6.2": (Provision.REGENERATION,),
+        "6.10": (Provision.CRANKCASE,),
         "7.8.4": (Provision.DRIFT_CHECK,),
         "7.8.6": (Provision.WORK,),
         "8.1": (Provision.WET_FUEL_AIR, Provision.WET_CO2, Provision.WET_DILUTE),
@@ -27,13 +29,15 @@ def harmonised(annex: str) -> dict[Provision, str]:
         "8.6.2": (Provision.NMHC_GC, Provision.NMHC_CUTTER),
         "8.6.3": (Provision.SPECIFIC,),
         "10.4": (Provision.PARTICLE_NUMBER,),
+        "A.7.3.4.1": (Provision.AMMONIA_DRIFT,),
         "A.5.5.1": (Provision.LAMBDA_SHIFT,),
     }  # fmt: skip
     clauses = {
         provision: f"{annex}, {paragraph}" for paragraph, provisions in paragraphs.items() for provision in provisions
     }
+    if not Erratum.HUMIDITY_RANGE.corrected:
+        clauses[Provision.NOX_RANGE] = _NOX_RANGE
     return clauses | {
-        Provision.NOX_RANGE: _NOX_RANGE,
         Provision.AMMONIA: "R49, 5.3",
         Provision.DETERIORATION: "R49 Annex 7",
         Provision.FUEL_RATIO: "R49, 4.1.4 and 8.3.2.5 of the 04 series",
@@ -43,7 +47,13 @@ def harmonised(annex: str) -> dict[Provision, str]:
 def annex_4a(steady: bool) -> dict[Provision, str]:
     """The 05 series' ESC, ELR and ETC: the formulas of its Annex 4B, without a drift correction."""
     appendix = f"R49 Annex 4A, Appendix {1 if steady else 2}"
-    left_out = (Provision.DRIFT, Provision.PARTICLE_NUMBER, Provision.BUOYANCY)
+    left_out = (
+        Provision.DRIFT,
+        Provision.PARTICLE_NUMBER,
+        Provision.BUOYANCY,
+        Provision.CRANKCASE,
+        Provision.AMMONIA_DRIFT,
+    )
     clauses = {provision: appendix for provision in harmonised("") if provision not in left_out}
     return clauses | {
         Provision.ATMOSPHERE: "R49 Annex 4A, 2.1",

@@ -1,8 +1,12 @@
 """The limits of UN R49: rows A to C of the 04 and 05 series, and Euro VI."""
 
+from decimal import Decimal
+
 from dynostream.errors import InputError, suggestion
 from dynostream.plan.limits import Limit, limits, one_place_past_limit, unrounded
+from dynostream.regulations.r49 import dual_fuel
 from dynostream.testfile import TestFile
+from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import GASEOUS, fuel_name
 
 # fmt: off
@@ -31,23 +35,45 @@ def standard_limits(test: TestFile) -> list[Limit]:
         raise InputError(
             f"limits.standard: {found} is for {', '.join(cycles)} ({clause}). For {cycle}, use limits.own."
         )
-    return _euro_vi(test) if found == "euro-vi" else _row(test, found)
+    if found == "euro-vi":
+        return _euro_vi(test)
+    if is_screening(test):
+        with_margin = Decimal(_ETC[found][3]) * Decimal("1.1")
+        return limits(f"R49 04 series, 5.1.4.2, row {found}", unrounded, nox=str(with_margin))
+    return _row(test, found)
+
+
+def is_screening(test: TestFile) -> bool:
+    """An ETC of the 04 series that measures only raw NOx can be nothing else."""
+    only_nox = [gas for gas in GASES if test.gas_unit(gas) and gas not in ("co2", "o2")] == ["nox"]
+    raw_etc = (test.test.regulation, test.test.cycle, test.test.sampling) == ("r49-04", "etc", "raw")
+    return test.limits.nox_screening or (raw_etc and only_nox and not test.particulates)
 
 
 def _euro_vi(test: TestFile) -> list[Limit]:
-    spark, steady = test.engine.ignition == "spark", test.test.cycle == "whsc"
-    if spark and steady:
-        raise InputError("limits.standard: Euro VI has WHSC limits for compression ignition only (R49, 5.3, Table 1).")
+    steady, kind = test.test.cycle == "whsc", dual_fuel.kind(test)
+    if steady and (test.engine.ignition == "spark" or kind == "1"):
+        raise InputError(
+            "limits.standard: Euro VI has WHSC limits for compression ignition only (R49, 5.3, Table 1), and none for "
+            "a dual-fuel engine of type 1."
+        )
     if steady:
         row = {"co": "1500", "thc": "130", "nox": "400", "pn": "8.0e11"}
     else:
-        row = {
-            "co": "4000",
-            **({"nmhc": "160", "ch4": "500"} if spark else {"thc": "160"}),
-            "nox": "460",
-            "pn": "6.0e11",
-        }
-    return limits("R49, 5.3, Table 1", one_place_past_limit, "mg/kWh", **row, nh3="10", pm="10")
+        row = {"co": "4000", **_hydrocarbons(test), "nox": "460", "pn": "6.0e11"}
+    clause = "R49, 5.3, Table 1" + (f"; {dual_fuel.ANNEX}, 5" if kind else "")
+    return limits(clause, one_place_past_limit, "mg/kWh", **row, nh3="10", pm="10")
+
+
+def _hydrocarbons(test: TestFile) -> dict[str, str]:
+    """On the WHTC. Those of a type 2 engine on natural gas go by its gas energy ratio (Annex 15, 5.2.3)."""
+    apart = {"nmhc": "160", "ch4": "500"}
+    if dual_fuel.kind(test) == "2" and fuel_name(test) == "natural-gas":
+        if not 0.1 < test.limits.gas_energy_ratio < 0.9:
+            raise InputError("limits.gas_energy_ratio: give that of the hot WHTC. Type 2 has between 0.1 and 0.9.")
+        total = (160 + 500 * Decimal(str(test.limits.gas_energy_ratio))).normalize()
+        return {"thc": f"{total:f}"} if total <= 500 else apart
+    return apart if test.engine.ignition == "spark" or dual_fuel.kind(test) == "1" else {"thc": "160"}
 
 
 def _row(test: TestFile, row: str) -> list[Limit]:

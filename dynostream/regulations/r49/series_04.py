@@ -91,7 +91,7 @@ def add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhaus
         if test.test.cycle in ("etc", "custom") or fuel in GASEOUS:
             raise InputError(
                 "test.sampling: the 04 series takes transient cycles and gas engines through full-flow dilution "
-                "(R49 Annex 4, Appendix 2, 4). Raw sampling came with the 05 series."
+                "(R49 Annex 4, Appendix 2, 4). Raw exhaust serves only for limits.nox_screening."
             )
         if fuel == "ed95":
             ethanol = {"nox": 0.001613, "co": 0.000982, "thc": 0.000809, "nmhc": 0.000809}

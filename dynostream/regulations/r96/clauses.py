@@ -36,6 +36,8 @@ _MASS = {
     Provision.BACKGROUND: f"{ANNEX_VII}, eq. 7-33",
     Provision.MASS_DILUTE: f"{ANNEX_VII}, eq. 7-23 and 7-24",
     Provision.AMMONIA: "R96 Annex 9, 3.4",
+    Provision.AMMONIA_DRIFT: f"{ANNEX_VI}, Appendix 4",
+    Provision.CRANKCASE: f"R96, 5.1.2; {ANNEX_VI}, 6.10",
     Provision.BUOYANCY: f"{ANNEX_VI}, eq. 6-27 and 6-28",
     Provision.PARTIAL_FLOW: f"{ANNEX_VII}, eq. 7-42 to 7-47",
     Provision.PARTICULATES: f"{ANNEX_VII}, eq. 7-42 to 7-58",

@@ -10,6 +10,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "cannot-pass": Kind("Cannot pass", "Stop the test to save cell time, unless its figures are needed."),
+    "stall": Kind("Engine stalled", "Stop the test, precondition the engine, and start again."),
     "void": Kind("Missing data", "Repair the source and start again, unless its samples are only late."),
     "clash": Kind("Two producers", "Stop the other producer, or give it a cell id of its own."),
     "silent": Kind("Source silent", "Check the instrument, its cable and the producer's log."),

@@ -82,7 +82,9 @@ def _kept_points(reference: Reference, rules: CycleRules, omit: str) -> np.typin
     least, most = load <= 0, load >= 100
     torque_nm = reference.torque_nm + 0.001 * reference.max_torque_nm * (least * 1.0 - most)
     omitted = rules.omissions(Feedback(reference, reference.speed_rpm, torque_nm, least, most), omit)
-    return ~np.array([omitted[name] for name in _NAMES])
+    kept = ~np.array([omitted[name] for name in _NAMES])
+    kept[0] &= reference.governed_rpm is None
+    return kept
 
 
 def _fault(name: str, allowed: Tolerance, whole_variance: float, n: float, *sums: float) -> str | None:

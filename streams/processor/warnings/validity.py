@@ -15,6 +15,7 @@ from dynostream.cycles.tolerances import WORK_WINDOW_PCT
 from dynostream.formulas.emission import positive_power_kw
 from dynostream.plan import Plan
 from dynostream.plan.provisions import Provision
+from dynostream.procedure.running import LONGEST_DROPOUT_S
 from dynostream.testfile.channels import CHANNELS
 from streams.processor.warnings.flags import Columns, Flags
 
@@ -42,6 +43,26 @@ class Conditions:
                 elif not math.isnan(value):
                     side = f"above {highest:g}" if value > highest else f"below {lowest:g}"
                     self._flags.judge(second, "condition", check, f"{step} is {value:.4g}, {side} {unit}".strip() + ".")
+
+
+class Stall:
+    """Whole seconds in which an engine that had been running was not."""
+
+    def __init__(self, plan: Plan, stall_rpm: float, flags: Flags) -> None:
+        self._flags, self._stall_rpm, self._start_s = flags, stall_rpm, plan.test.test.engine_start_s or 0.0
+        self._is_modal, self._has_run, self._stalled_s = plan.modal is not None, False, 0
+
+    def take(self, first: int, columns: Columns) -> None:
+        speeds = columns["speed_rpm"]
+        if self._has_run and not self._stalled_s and speeds.min() >= self._stall_rpm:
+            return
+        for second, speed in enumerate(speeds.tolist(), first):
+            self._has_run |= speed >= self._stall_rpm and second >= self._start_s
+            in_test = not self._is_modal or not math.isnan(columns["mode"][second - first])
+            self._stalled_s = self._stalled_s + 1 if self._has_run and in_test and speed < self._stall_rpm else 0
+            if self._stalled_s == LONGEST_DROPOUT_S + 1:
+                cause = f"The engine ran below {self._stall_rpm:g} rpm for {self._stalled_s} s."
+                self._flags.judge(second, "stall", "speed", cause)
 
 
 class Coverage:
@@ -82,6 +103,7 @@ class Coverage:
 class ModeTolerance:
     def __init__(self, cycle: ModalCycle, flags: Flags) -> None:
         self._flags, self._modes = flags, {float(mode.number): mode for mode in cycle.modes}
+        self._bounds = {number: mode.bounds() for number, mode in self._modes.items()}
         self._settling_s = cycle.settling_s or _SETTLING_S
         self._recent: deque[tuple[float, float]] = deque(maxlen=_MEAN_OF_S if cycle.judged_by_mean else 1)
         self._number, self._since = math.nan, 0
@@ -102,12 +124,12 @@ class ModeTolerance:
             return
         self._recent.append((speed_rpm, torque_nm))
         speed, torque = map(fmean, zip(*self._recent, strict=True))
-        for name, unit, value, target, tolerance in (
-            ("speed", "rpm", speed, mode.speed_rpm, mode.speed_tolerance_rpm),
-            ("torque", "Nm", torque, mode.torque_nm, mode.torque_tolerance_nm),
-        ):
+        bounds = self._bounds[number]
+        for name, unit, value in (("speed", "rpm", speed), ("torque", "Nm", torque)):
+            lowest, highest = bounds.get(name, (-math.inf, math.inf))
             cause = None
-            if target is not None and tolerance is not None and abs(value - target) > tolerance:
+            if value < lowest or value > highest:
+                target, tolerance = (lowest + highest) / 2, (highest - lowest) / 2
                 cause = f"In mode {mode.number} the {name} is {value:.4g} {unit}, not {target:.4g} ± {tolerance:.3g}."
             self._flags.judge(second, "mode", name, cause)
 

@@ -12,7 +12,7 @@ from streams.processor.warnings.flags import Columns, Flags
 from streams.processor.warnings.plausibility import CarbonBalance, DelayCheck
 from streams.processor.warnings.regression import RunningRegression
 from streams.processor.warnings.sources import SourceWatch
-from streams.processor.warnings.validity import CannotPass, Conditions, Coverage, ModeTolerance, RunningWork
+from streams.processor.warnings.validity import CannotPass, Conditions, Coverage, ModeTolerance, RunningWork, Stall
 
 
 class _Rule(Protocol):
@@ -69,6 +69,8 @@ class Watch:
         rules: list[_Rule] = [Conditions(plan, fields, flags)]
         if plan.modal:
             rules.append(ModeTolerance(plan.modal, flags))
+        if plan.stall_rpm:
+            rules.append(Stall(plan, plan.stall_rpm, flags))
         if self._coverage:
             rules.append(self._coverage)
         if plan.reference and plan.reference.work_kwh and plan.cycle_rules and plan.has("speed", "torque"):

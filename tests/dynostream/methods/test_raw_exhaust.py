@@ -54,8 +54,8 @@ def test_the_ignition_picks_the_nox_factor(ignition, factor):
 
 
 @pytest.mark.parametrize(("peak", "passed"), [(25, True), (25.01, False)])
-def test_one_sample_above_25_g_per_kg_invalidates_the_test(peak, passed):
-    test = tables(corrections=HUMID, channels={"intake_humidity": column("g/kg")})
+def test_one_sample_above_25_g_per_kg_invalidates_a_test_under_r96(peak, passed):
+    test = tables(test={"regulation": "r96"}, corrections=HUMID, channels={"intake_humidity": column("g/kg")})
     result = run(test, samples(range(10), nox=500, intake_humidity=[10] * 9 + [peak]))
     assert (check(result, "humidity_range").value, check(result, "humidity_range").passed) == (peak, passed)
 

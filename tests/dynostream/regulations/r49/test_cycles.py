@@ -244,7 +244,10 @@ def test_on_the_whtc_the_atmospheric_factor_is_only_reported(engine, factor):
     [
         (cycle_test("r49-07", "esc"), "not a cycle of r49-07"),
         (cycle_test("r49-04", "whtc"), "not a cycle of r49-04"),
-        (cycle_test("r49-04", "etc"), r"full-flow dilution \(R49 Annex 4, Appendix 2, 4\)"),
+        (
+            cycle_test("r49-04", "etc", channels={"co": constant(9, "ppm", "wet")}),
+            r"full-flow dilution \(R49 Annex 4, Appendix 2, 4\)",
+        ),
         (cycle_test("r49-04", "esc", fuel={"name": "lpg"}), r"gas engine is tested on the ETC.*5\.2"),
         (cycle_test("r49-04", "esc", fuel={"name": "petrol"}), "04 series covers"),
         (cycle_test("r49-05", "etc", test={"schedule": ROWS[:900]}), "lasts 1800 s, and this one 900"),

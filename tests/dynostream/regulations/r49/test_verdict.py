@@ -235,7 +235,8 @@ def test_the_ratios_between_fuels_and_their_use():
 @pytest.mark.parametrize(("wanted", "low", "high"), [("H", 0.89, 1.08), ("L", 1.08, 1.19), ("HL", 0.89, 1.19)])
 def test_a_gas_must_be_in_the_engines_range(wanted, low, high):
     for shift, passed in ((low - 1e-4, False), (low + 1e-4, True), (high - 1e-4, True), (high + 1e-4, False)):
-        other = ("N2", 100 - 100 / shift) if shift > 1 else ("C2H6", 100 * (2 / shift - 2) / 1.5)
+        # With nitrogen for CO2, these could be reference gases.
+        other = ("CO2", 100 - 100 / shift) if shift > 1 else ("C2H6", 100 * (2 / shift - 2) / 1.5)
         fuel = {"name": "natural-gas", "gas_pct": {"CH4": 100 - other[1], other[0]: other[1]}}
         found = check(totals(emitting(0.3, fuel=fuel, engine={"gas_range": wanted})), "lambda_shift")
         assert (found.value, found.passed) == (approx(shift), passed)
@@ -256,7 +257,7 @@ def test_a_gas_must_be_in_the_engines_range(wanted, low, high):
         ({"limits": {"own": {"nox": "NaN"}}}, "positive number"),
         ({"cold_start": COLD, "test": {"cycle": "whsc"}}, "no weighting of cold and hot runs"),
         ({"deterioration": {"factors": {"nox": 0.9}}}, "at least 1"),
-        ({"deterioration": {"assigned": True}}, "give the factors"),
+        ({"deterioration": {"durability_category": 1}}, "give the factors"),
         ({"regeneration": {"occurred": False, "without": {"nox": 1}}}, "both without and during"),
     ],
 )
@@ -267,5 +268,6 @@ def test_a_verdict_that_the_regulation_does_not_give_is_refused(changes, message
 
 def test_the_json_holds_the_judgement():
     assert json.loads(totals(emitting(0.5, limits=EURO_VI)).to_json())["limits"][2] == {
-        "name": "nox", "clause": "R49, 5.3, Table 1", "reported": 500, "limit": 460, "unit": "mg/kWh", "passed": False, "reported_text": "500.0", "limit_text": "460",
+        "name": "nox", "clause": "R49, 5.3, Table 1", "reported": 500, "limit": 460, "unit": "mg/kWh", "passed": False,
+        "reported_text": "500.0", "limit_text": "460",
     }  # fmt: skip

@@ -285,7 +285,8 @@ def test_large_spark_engines_may_trade_co_against_hc_and_nox(co, verdict):
     }  # fmt: skip
     limits = {"category": "NRS-v-3", "alternative": True}
     result = run(
-        modal_test("r96", "c2", channels=channels, limits=limits, engine={"full_load": None}), rows(power=[100] * 7)
+        modal_test("r96", "c2", channels=channels, limits=limits, engine={"full_load": None, "ignition": "spark"}),
+        rows(power=[100] * 7),
     )
     assert (limit(result, "thc_nox").reported, result.verdict) == (approx(1), verdict)
 
@@ -310,7 +311,7 @@ def test_a_filter_for_each_mode_and_particle_number_are_weighted_by_mode():
 def test_the_cycle_command_writes_modes_and_names_what_it_lacks(tmp_path):
     (tmp_path / "map.csv").write_text("n;M\n600;1000\n2000;1000\n2100;0\n")
     done = dynostream("cycle", "g3", "--full-load", "map.csv", "--idle", 600, cwd=tmp_path)
-    assert done.stdout.splitlines()[1:] == [f"1,{MTS:.3f},1000.000,60,0.85", "2,600.000,0.000,60,0.15"]
+    assert done.stdout.splitlines()[1:] == [f"1,{MTS:.3f},1000.000,600,0.85", "2,600.000,0.000,600,0.15"]
     refused = dynostream("cycle", "etc", "--full-load", "map.csv", "--idle", 600, cwd=tmp_path)
     assert (refused.returncode, "--schedule" in refused.stderr) == (2, True)
 
@@ -323,9 +324,9 @@ def test_the_cycle_command_gives_the_targets_by_which_its_test_file_is_judged(tm
         return done.stderr if done.returncode else done.stdout.splitlines()[1]
 
     c1 = "regulation = 'r96'\ncycle = 'c1'\naveraging_s = 90"
-    assert first_row("c1", c1, "[limits]\ncategory = 'NRE-v-5'") == f"1,{MTS:.3f},1000.000,90,0.15"
+    assert first_row("c1", c1, "[limits]\ncategory = 'NRE-v-5'") == f"1,{MTS:.3f},1000.000,600,0.15"
     assert first_row("g3", "regulation = '2002-88'", "[methods]\ng3_weights = '90/10'") == "1,1800.000,1000.000,180,0.9"
-    assert first_row("g3", "regulation = 'r49-07'") == "1,1800.000,1000.000,60,0.85"
+    assert first_row("g3", "regulation = 'r49-07'") == "1,1800.000,1000.000,600,0.85"
     own = "regulation = 'r96'\ncycle = 'custom'\nschedule = [[0, 100, 50], [1, 0, 0], [2, 0, 0]]"
     assert first_row("custom", own) == f"0,{MTS:.3f},500.000"
     assert "'2002/88' is not supported" in first_row("g3", "regulation = '2002/88'")

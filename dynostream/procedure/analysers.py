@@ -1,0 +1,102 @@
+"""Whether the gases reached their analysers as they should, and were within their ranges."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dynostream.arrays import Array
+from dynostream.bounds import within
+from dynostream.plan import Outcome, Plan
+from dynostream.procedure.bounded import declared, holds, logged
+from dynostream.result import Check
+from dynostream.signals.timeline import Timeline
+from dynostream.testfile.channels import GASES
+
+_DRYER_KPA = 0.81  # 5 g/kg, or saturation at 3.9 degrees Celsius
+_BACKGROUND_S = 30
+_BACKGROUND_CHANGE_PPM = {"co2": 100, "nox": 5}
+
+
+def ranges(plan: Plan, clause: str, needed: bool = True, between_samples: bool = False) -> None:
+    """A modal test is judged while its modes are sampled, unless `between_samples`.
+
+    An analyser whose range is not given has no check, unless that is `needed`.
+    """
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        for gas in GASES:
+            unit, drift = plan.test.gas_unit(gas), plan.test.drift.get(gas)
+            if unit and drift and drift.full_scale:
+                highest = _highest_ppm(plan, outcome.timeline, gas, between_samples)
+                share = 100 * highest / float(GASES[gas].unit_named(unit).convert(drift.full_scale))
+                yield within(f"range.{gas}", clause, share, highest=100, unit="% of full scale")
+            elif unit and needed:
+                yield Check(f"range.{gas}", clause, None, "<= 100 % of full scale", None, f"drift.{gas}.full_scale")
+
+    plan.checks.append(checks)
+
+
+def _highest_ppm(plan: Plan, line: Timeline, gas: str, between_samples: bool) -> float:
+    if gas not in line.channels:
+        bag = plan.test.bags.sample[gas]
+        return float(GASES[gas].unit_named(bag.unit).convert(np.max(bag.value)))
+    series = line.series(gas)
+    if plan.modal and line.logged and not between_samples:
+        series = np.concatenate([series[line.last(mode, plan.modal.averaging_s)] for mode in plan.modal.numbers])
+    elif gas in line.peaks:
+        return line.peaks[gas]
+    return float(np.fmax.reduce(series, initial=-np.inf))
+
+
+def response_time(plan: Plan, clause: str, longest_s: float, ammonia_s: float = 20) -> None:
+    """A delay is the time to half of a step, so one that is too long proves that the response time is."""
+    channels = plan.test.measured()
+    flow_s = min([0.0, *(channel.delay_s for name, channel in channels.items() if name not in GASES)])
+    for gas in (name for name in GASES if name in channels):
+        most = ammonia_s if gas == "nh3" else longest_s
+        plan.note_check(within(f"delay.{gas}", clause, channels[gas].delay_s - flow_s, highest=most, unit="s"))
+
+
+def ammonia(plan: Plan, clause: str) -> None:
+    if not plan.has("nh3"):
+        return
+    holds(plan, "ammonia_wet", clause, "measured without a dryer", plan.test.channels["nh3"].basis == "wet")
+    if not plan.test.conditions.ammonia_in_situ:
+        logged(plan, "nh3_line_temperature", clause, 453, 473)
+
+
+def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:
+    if plan.test.gas_unit("thc"):
+        logged(plan, "hc_line_temperature", clause, middle_k - off_k, middle_k + off_k)
+
+
+def dryer(plan: Plan, clause: str) -> None:
+    vapour_kpa = plan.test.methods.chiller_vapour_pressure_kpa
+    if vapour_kpa is not None and plan.has("nox") and plan.test.channels["nox"].basis == "dry":
+        plan.note_check(within("dryer", clause, vapour_kpa, highest=_DRYER_KPA, unit="kPa"))
+
+
+def bags(plan: Plan, clause: str, sample_min: float, background_min: float) -> None:
+    if plan.test.bags.sample:
+        declared(plan, "bag_analysis_min", clause, highest=sample_min)
+    if plan.test.bags.background:
+        declared(plan, "background_analysis_min", clause, highest=background_min)
+
+
+def background_drift(plan: Plan, clause: str, gas: str, channel: str) -> None:
+    """The dilution air before and after the test: as declared, or else the first and last 30 s of its channel."""
+    key, most = f"background_{gas}_ppm", _BACKGROUND_CHANGE_PPM[gas]
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        ends, line = getattr(plan.test.conditions, key), outcome.timeline
+        if ends is None and channel in plan.test.measured():
+            ends = _ends(line.series(channel), _BACKGROUND_S * line.per_second if line.logged else 1)
+        change = abs(ends[1] - ends[0]) if ends else None
+        yield within(f"background_drift.{gas}", clause, change, highest=most, unit="ppm", lacks=f"conditions.{key}")
+
+    plan.checks.append(checks)
+
+
+def _ends(series: Array, points: int) -> tuple[float, float] | None:
+    good = series[~np.isnan(series)]
+    return (float(good[:points].mean()), float(good[-points:].mean())) if len(good) else None

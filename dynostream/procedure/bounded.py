@@ -1,0 +1,60 @@
+"""Holds a declared value, or a channel, between bounds."""
+
+from collections.abc import Callable
+from math import inf
+from typing import TypeVar
+
+from dynostream.bounds import always_within, within
+from dynostream.methods.ranges import check_range
+from dynostream.plan import Plan
+from dynostream.result import Check
+from dynostream.testfile.channels import CHANNELS
+
+T = TypeVar("T")
+
+_UNITS = {
+    "k": "K", "kpa": "kPa", "min": "min", "s": "s", "h": "h", "l": "l", "mm": "mm", "kw": "kW", "pct": "%",
+    "ug": "µg", "ppm": "ppm",
+}  # fmt: skip
+
+
+def _name_and_unit(key: str) -> tuple[str, str]:
+    name, _, suffix = key.rpartition("_")
+    return (name, _UNITS[suffix]) if suffix in _UNITS else (key, "")
+
+
+def declared(plan: Plan, key: str, clause: str, lowest: float = -inf, highest: float = inf, count: int = 1) -> None:
+    """`conditions.KEY`; if that is a list, each of its values, of which there must be `count` or more."""
+    (name, unit), value = _name_and_unit(key), getattr(plan.test.conditions, key)
+    values = value if isinstance(value, tuple) else () if value is None else (value,)
+    lacks = f"conditions.{key}" + (f", with {count} or more values" if count > 1 else "")
+    check = always_within(name, clause, (0, min(values), max(values)) if values else None, lowest, highest, unit, lacks)
+    if check.passed and len(values) < count:
+        check = within(name, clause, None, lowest, highest, unit, lacks)
+    plan.note_check(check)
+
+
+def as_specified(
+    plan: Plan, key: str, clause: str, allowed: str, bounds: Callable[[T], tuple[float, float]], specified: T | None
+) -> None:
+    """`conditions.KEY`, between the `bounds` that follow from the maker's figure."""
+    name, _ = _name_and_unit(key)
+    if specified is not None:
+        declared(plan, key, clause, *bounds(specified))
+        return
+    keys = [key] * (getattr(plan.test.conditions, key) is None) + [f"{name}_specified{key.removeprefix(name)}"]
+    plan.lacks(name, clause, allowed, " and ".join(f"conditions.{each}" for each in keys))
+
+
+def logged(plan: Plan, channel: str, clause: str, lowest: float = -inf, highest: float = inf) -> None:
+    """Each sample of the channel, or each mode's mean."""
+    unit = CHANNELS[channel].unit
+    if plan.has(channel):
+        check_range(plan, channel, clause, channel, lowest, highest, unit)
+    else:
+        plan.note_check(within(channel, clause, None, lowest, highest, unit, f"channels.{channel}"))
+
+
+def holds(plan: Plan, name: str, clause: str, allowed: str, passed: bool | None, lacks: str = "") -> None:
+    """A condition that has no number."""
+    plan.note_check(Check(name, clause, None, allowed, passed, lacks if passed is None else None))

@@ -1,0 +1,194 @@
+"""Whether the dilution system took a proportional sample, and diluted it enough."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from dynostream.arrays import Array, block_means
+from dynostream.bounds import always_within, within
+from dynostream.formulas.regression import fit
+from dynostream.plan import Outcome, Plan
+from dynostream.plan.calculation import spread
+from dynostream.procedure.bounded import declared
+from dynostream.procedure.running import FLOWS
+from dynostream.result import Check
+
+_EXHAUST, _CVS, _RATIO = "exhaust_kg_per_s", "dilute_kg_per_s", "dilution_ratio"
+_OVERALL = (5, 7)
+_SETTLING_S = 10
+
+
+def has_cvs(plan: Plan) -> bool:
+    return plan.test.test.sampling == "dilute" or plan.sampler == "full-flow"
+
+
+def is_partial_flow(plan: Plan) -> bool:
+    return plan.sampler not in (None, "full-flow")
+
+
+def _series(outcome: Outcome, name: str) -> Array | None:
+    return outcome.values.series(name) if name in outcome.values.by_name else None
+
+
+def _exhaust(outcome: Outcome) -> Array | None:
+    air, fuel = _series(outcome, "air_flow"), _series(outcome, "fuel_flow")
+    summed = None if air is None or fuel is None else air + fuel
+    found = (_series(outcome, _EXHAUST), _series(outcome, "exhaust_flow"), summed)
+    return next((series for series in found if series is not None), None)
+
+
+def partial_flow(plan: Plan, clause: str) -> None:
+    """The regression of the sample flow on the exhaust flow, over a transient or ramped cycle."""
+    if not is_partial_flow(plan) or plan.modal:
+        return
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        exhaust, sample = _exhaust(outcome), _sample_flow(outcome)
+        line = None if exhaust is None or sample is None else fit(exhaust, sample)
+        if line is None or sample is None:
+            lacks = "logs of the exhaust flow, tunnel_flow and tunnel_air_flow"
+            yield Check("proportionality", clause, None, "the sample follows the exhaust flow", None, lacks)
+            return
+        periods_s = outcome.timeline.source_periods_s
+        flows = (plan.calculation.needed_for([_EXHAUST]) & set(FLOWS) | {"tunnel_air_flow"}) & periods_s.keys()
+        most, unit = max(float(np.nanmax(sample)), 1e-12), "% of the highest sample flow"
+        rate_hz = round(1 / max((periods_s[name] for name in flows), default=outcome.timeline.period_s), 2)
+        yield within("proportionality.rate", clause, rate_hz, lowest=5, unit="Hz")
+        yield within("proportionality.r_squared", clause, line.r_squared, lowest=0.95)
+        yield within("proportionality.standard_error", clause, 100 * line.standard_error / most, highest=5, unit=unit)
+        yield within("proportionality.intercept", clause, 100 * line.intercept / most, -2, 2, unit)
+
+    plan.checks.append(checks)
+
+
+def _sample_flow(outcome: Outcome) -> Array | None:
+    tunnel, air, ratio = (_series(outcome, name) for name in ("tunnel_flow", "tunnel_air_flow", _RATIO))
+    if tunnel is not None and air is not None:
+        return np.asarray(tunnel - air)
+    # A ratio that is one number for the whole test says nothing about each moment.
+    return np.asarray(tunnel / ratio) if tunnel is not None and ratio is not None and np.ptp(ratio) != 0 else None
+
+
+def full_flow(plan: Plan, clause: str, most_pct: float, by_scatter: bool = False, bags: bool = True) -> None:
+    """Each batch sample's flow keeps its ratio to the tunnel's, each second after the first ten.
+
+    `by_scatter` judges the standard error instead, without the worst 5 % of the seconds.
+    """
+    filtered = plan.sampler == "full-flow" and plan.test.particulates
+    taken = {"filter_flow": filtered, "bag_flow": bags and plan.test.bags.sample}
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        line = outcome.timeline
+        for channel in (name for name, used in taken.items() if used):
+            off = None
+            if channel in plan.test.measured():
+                tunnel = _series(outcome, _CVS)
+                with np.errstate(all="ignore"):
+                    ratios = line.series(channel) / (1.0 if tunnel is None else tunnel)
+                off = _off_pct(block_means(ratios[line.time_s >= _SETTLING_S], line.per_second), by_scatter)
+            name = f"proportionality.{channel}"
+            yield within(name, clause, off, highest=most_pct, unit="%", lacks=f"a log of {channel}")
+
+    if not plan.modal:
+        plan.checks.append(checks)
+
+
+def _off_pct(ratios: Array, by_scatter: bool) -> float | None:
+    if not len(ratios):
+        return None
+    usual = float(np.median(ratios))
+    if usual <= 0:
+        return 100.0
+    off = np.sort(np.abs(ratios / usual - 1))
+    return 100 * float(np.sqrt((off[: len(off) - len(off) // 20] ** 2).mean()) if by_scatter else off[-1])
+
+
+def least_ratio(plan: Plan, clause: str, of_engine: bool) -> None:
+    """At the highest exhaust flow: that of the test or, if `of_engine`, the highest that the engine can have.
+
+    A test need not reach the engine's, so there a ratio above 7 is judged only with the declared flow.
+    """
+    if not plan.sampler:
+        return
+    declared_kg_per_h, setup = plan.test.conditions.max_exhaust_kg_per_h, plan.test.particulates
+    lacks = "conditions.max_exhaust_kg_per_h, and the flow of diluted exhaust"
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        first = _least_first_stage(plan, outcome, declared_kg_per_h)
+        overall = first
+        if plan.sampler == "full-flow":
+            yield within("primary_dilution", clause, first, lowest=2, lacks=lacks)
+            if not setup:
+                return
+            through, air = np.sum(setup.sample_kg or np.nan), np.sum(setup.secondary_air_kg or 0.0)
+            overall = first and float(first * through / (through - air))
+        if overall and overall > _OVERALL[1] and of_engine and not declared_kg_per_h:
+            overall = None
+        yield within("least_dilution", clause, overall, *_OVERALL, lacks=lacks)
+
+    plan.checks.append(checks)
+
+
+def _least_first_stage(plan: Plan, outcome: Outcome, declared_kg_per_h: float | None) -> float | None:
+    line, exhaust = outcome.timeline, _exhaust(outcome)
+    diluted = _series(outcome, _CVS if plan.sampler == "full-flow" else "equivalent_kg_per_s")
+    if diluted is None and (total_kg := outcome.values.number("dilute_kg")) and line.duration_s:
+        diluted = np.array([total_kg / line.duration_s])
+    if diluted is None or not (found := spread(diluted)):
+        return None
+    flows = block_means(exhaust, 1 if plan.modal else line.per_second) if exhaust is not None else np.empty(0)
+    highest = max([(declared_kg_per_h or 0) / 3600, *flows.tolist()])
+    if plan.modal and exhaust is not None and not declared_kg_per_h:
+        return (spread(diluted / exhaust) or (None,) * 3)[1]
+    return found[0] / highest if highest > 0 else None
+
+
+def samples_drawn_off(plan: Plan, clause: str) -> None:
+    """More than 0.5 % of the tunnel's flow must be returned ahead of its meter, or be added to it."""
+    setup, returned = plan.test.particulates, plan.test.conditions.sample_returned
+    if plan.sampler != "full-flow" or not setup or plan.modal:
+        return
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        sample_kg, total_kg = (outcome.values.number(name) for name in ("net_sample_kg", "dilute_kg"))
+        share = 100 * sample_kg / total_kg if sample_kg and total_kg else None
+        made_up = bool(returned or plan.test.dilution.sampled_kg)
+        check = within("samples_drawn_off", clause, share, highest=100 if made_up else 0.5, unit="%")
+        if check.passed is False and returned is None:
+            check = Check(check.name, clause, share, check.allowed, None, "conditions.sample_returned")
+        yield check
+
+    plan.checks.append(checks)
+
+
+def venturi(plan: Plan, clause: str) -> None:
+    if plan.test.dilution.meter != "ssv":
+        return
+    if calibrated := plan.test.conditions.venturi_reynolds_calibrated:
+        declared(plan, "venturi_reynolds", clause, min(calibrated), max(calibrated))
+    else:
+        lacks = "conditions.venturi_reynolds and venturi_reynolds_calibrated"
+        plan.lacks("venturi_reynolds", clause, "within the calibration", lacks)
+
+
+def residence(plan: Plan, clause: str, full_flow_least_s: float) -> None:
+    setup = plan.test.particulates
+    if setup:
+        declared(plan, "residence_s", clause, full_flow_least_s if plan.sampler == "full-flow" else 0.5, 5)
+        if setup.secondary_air_kg:
+            declared(plan, "secondary_residence_s", clause, lowest=0.5)
+
+
+def modal_ratio(plan: Plan, clause: str, least: float) -> None:
+    """Of a full-flow system in each mode. A partial-flow system's ratio is checked where it is calculated."""
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        diluted = _series(outcome, _CVS if plan.sampler == "full-flow" else "equivalent_kg_per_s")
+        exhaust = _exhaust(outcome)
+        found = None if diluted is None or exhaust is None else spread(diluted / exhaust)
+        yield always_within(_RATIO, clause, found, least, inf, "", "the exhaust flow, or the air and fuel flows")
+
+    setup = plan.test.particulates
+    if plan.sampler and _RATIO not in plan.factors and not (setup and setup.secondary_air_kg):
+        plan.checks.append(checks)

@@ -1,0 +1,104 @@
+"""How the engine was installed and mapped."""
+
+from collections.abc import Callable
+from math import inf
+
+from dynostream.bounds import within
+from dynostream.cycles.reference import full_load
+from dynostream.plan import Plan
+from dynostream.procedure.bounded import as_specified, declared, holds
+from dynostream.result import Check
+
+Bounds = Callable[[float], tuple[float, float]]
+
+
+def charge_air(plan: Plan, clause: str) -> None:
+    engine, given = plan.test.engine, plan.test.conditions
+    if not (engine.aspiration != "natural" if engine.charge_air_cooler is None else engine.charge_air_cooler):
+        return
+    as_specified(plan, "charge_air_k", clause, "within 5 K", lambda k: (k - 5, k + 5), given.charge_air_specified_k)
+    declared(plan, "charge_coolant_k", clause, lowest=293)
+    if given.charge_air_drop_specified_kpa is not None:
+        declared(plan, "charge_air_drop_kpa", clause, highest=given.charge_air_drop_specified_kpa)
+
+
+def intake_restriction(plan: Plan, clause: str, allowed: str, bounds: Bounds) -> None:
+    specified = plan.test.conditions.intake_restriction_specified_kpa
+    as_specified(plan, "intake_restriction_kpa", clause, allowed, bounds, specified)
+
+
+def back_pressure(plan: Plan, clause: str, allowed: str, bounds: Bounds) -> None:
+    as_specified(plan, "back_pressure_kpa", clause, allowed, bounds, plan.test.conditions.back_pressure_specified_kpa)
+
+
+def harmonised_back_pressure(plan: Plan, clause: str) -> None:
+    back_pressure(
+        plan, clause, "80 to 100 % of the maximum", lambda most: (most - 1 if most <= 5 else 0.8 * most, most)
+    )
+
+
+def fuel_temperature(
+    plan: Plan, clause: str, default: tuple[float, float] | None = None, least_k: float = -inf
+) -> None:
+    specified = plan.test.conditions.fuel_temperature_specified_k or default
+    as_specified(
+        plan, "fuel_temperature_k", clause, "as specified", lambda k: (max(min(k), least_k), max(k)), specified
+    )
+
+
+def crankcase(plan: Plan, clause: str, may_be_open: bool = True) -> None:
+    setup, allowed = plan.test.crankcase, "closed, or its emissions added"
+    if setup is None:
+        holds(plan, "crankcase", clause, allowed, None, "crankcase.ventilation")
+    elif setup.ventilation != "closed" and not may_be_open:
+        holds(plan, "crankcase", clause, "closed, on an engine without a supercharger", False)
+    else:
+        absent = [name for name in plan.specific if plan.is_limited(name) and name not in (*setup.per_kwh, "nh3")]
+        added = setup.ventilation != "open" or (bool(setup.per_kwh) and not absent)
+        holds(plan, "crankcase", clause, allowed, added or None, f"crankcase.per_kwh {', '.join(absent)}".strip())
+
+
+def regeneration(plan: Plan, clause: str, factors_needed: bool) -> None:
+    """Without factors, the after-treatment either regenerates continuously, or not at all."""
+    kind, runs = plan.test.conditions.regeneration, plan.test.conditions.regeneration_runs
+    if factors_needed:
+        known = plan.test.regeneration is not None or kind in ("none", "continuous")
+        lacks = "the factors in [regeneration]" if kind else "conditions.regeneration"
+        holds(plan, "regeneration", f"{clause}.2", "factors for a periodic one", known or None, lacks)
+    if kind != "continuous" and not runs:
+        return
+    lacks = "conditions.regeneration_runs, with three or more results"
+    for name, results in (runs or {"results": ()}).items():
+        mean = sum(results) / max(1, len(results))
+        scatter = max(abs(result - mean) for result in results) if len(results) >= 3 else None
+        most = max(0.25 * mean, 0.005)
+        plan.note_check(within(f"regeneration.{name}", f"{clause}.1", scatter, highest=most, lacks=lacks))
+
+
+def map_sweep(plan: Plan, clause: str, or_in_minutes: bool = True) -> None:
+    """At 8 ± 1 rpm a second or, where the regulation allows it, in 4 to 6 minutes."""
+    if not plan.test.engine.full_load:
+        return
+    seconds, speeds = plan.test.conditions.map_sweep_s, full_load(plan.test.engine).speed_rpm
+    if or_in_minutes and seconds and 240 <= seconds <= 360:
+        declared(plan, "map_sweep_s", clause, 240, 360)
+    else:
+        span_rpm = float(speeds[-1] - speeds[0])
+        declared(plan, "map_sweep_s", clause, span_rpm / 9, span_rpm / 7)
+
+
+def map_end(plan: Plan, clause: str) -> None:
+    """n_hi may be taken from the speed of maximum power only if the engine cannot be run up to it."""
+    engine = plan.test.engine
+    if not engine.full_load:
+        return
+    curve, allowed = full_load(engine), "at or past n_hi, unless the governor prevents it"
+    last_rpm, reached = float(curve.speed_rpm[-1]), curve.highest_speed_at(0.70) is not None
+    passed = reached or engine.steep_governor
+    lacks = "a full-load curve that falls to 70 % of its maximum power, or engine.steep_governor"
+    plan.note_check(Check("map_end", clause, last_rpm, allowed, passed, lacks if passed is None else None))
+    if not reached:
+        plan.notes.append(
+            f"The full-load curve ends at {last_rpm:g} rpm, above 70 % of its maximum power. So n_hi is taken as 1.02 "
+            f"times the speed of maximum power, which {clause} allows only for an engine with a steep governor."
+        )

@@ -1,0 +1,93 @@
+"""How the particulate filters were kept, loaded and weighed."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from dynostream.bounds import always_within, within
+from dynostream.formulas.humidity import saturation_pressure_kpa
+from dynostream.plan import Outcome, Plan
+from dynostream.plan.calculation import spread
+from dynostream.procedure.bounded import declared, logged
+from dynostream.result import Check
+
+HEAVY_LOAD_MG = 0.4
+
+
+def loading_mg(outcome: Outcome) -> float:
+    """The least gain of any filter, or 0 before the weighing."""
+    return (
+        (outcome.values.spread("filter_gain_mg") or (0, 0, 0))[1] if "filter_gain_mg" in outcome.values.by_name else 0
+    )
+
+
+def weighing_room(plan: Plan, clause: str, off_k: float, relative_humidity: bool) -> list[Check]:
+    """At both weighings. Where only one is known, it can fail a check but not pass it."""
+    setup = plan.test.particulates
+    rooms = [setup.balance_before, setup.balance_after] if setup else []
+    dew_points = [room.dew_point_k if room else None for room in rooms]
+    readings = {
+        "temperature": ([room.temperature_k if room else None for room in rooms], 295, off_k, "K", "temperature_k"),
+        "dew_point": (dew_points, 282.5, off_k, "K", "dew_point_k"),
+    }
+    if relative_humidity:
+        humidities = [
+            float(100 * saturation_pressure_kpa(dew) / saturation_pressure_kpa(room.temperature_k))
+            if room and dew
+            else None
+            for room, dew in zip(rooms, dew_points, strict=True)
+        ]
+        readings["humidity"] = (humidities, 45, 8, "%", "dew_point_k")
+    checks = []
+    for name, (values, middle, off, unit, key) in readings.items():
+        lacks, found = f"{key} in particulates.balance_before and balance_after", spread(np.array(values, dtype=float))
+        check = always_within(f"weighing_room.{name}", clause, found, middle - off, middle + off, unit, lacks)
+        half_known = check.passed and None in values
+        checks.append(Check(check.name, clause, None, check.allowed, None, lacks) if half_known else check)
+    return checks
+
+
+def reference_filters(plan: Plan, clause: str, most_ug: float, share_of_load: float = 0.0) -> None:
+    """Two or more, each of which may change by `most_ug`, or by a share of the sample's mass if that is more."""
+    changes = plan.test.conditions.reference_filters_ug
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        most, worst = max(most_ug, share_of_load * 1000 * loading_mg(outcome)), max(map(abs, changes), default=0.0)
+        lacks = "conditions.reference_filters_ug, with 2 or more values"
+        known = len(changes) >= 2 or worst > most
+        yield within("reference_filters", clause, worst if known else None, highest=most, unit="µg", lacks=lacks)
+
+    plan.checks.append(checks)
+
+
+def reference_weighing(plan: Plan, clause: str, within_h: float) -> None:
+    hours, lacks = plan.test.conditions.reference_filters_h, "conditions.reference_filters_h"
+    plan.note_check(within("reference_filters_time", clause, hours, highest=within_h, unit="h", lacks=lacks))
+
+
+def face_velocity(plan: Plan, clause: str, heavy_least: float) -> None:
+    """0.90 to 1.00 m/s for all but 5 % of the readings. A heavily loaded filter may be run at `heavy_least`."""
+    name = "filter_face_velocity"
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        least, share = heavy_least if loading_mg(outcome) > HEAVY_LOAD_MG else 0.90, None
+        allowed = f"< 5 % of the readings outside {least:.2f} to 1.00 m/s"
+        readings = outcome.values.series(name) if plan.has(name) else np.empty(0)
+        if len(readings := np.round(readings[~np.isnan(readings)], 9)):
+            share = 100 * float(((readings < least) | (readings > 1.00)).mean())
+        passed, lacks = (None, f"channels.{name}") if share is None else (round(share, 9) < 5, None)
+        yield Check(name, clause, share, allowed, passed, lacks)
+
+    plan.checks.append(checks)
+
+
+def harmonised_sampling(plan: Plan, clause: str, diluent_clause: str) -> None:
+    logged(plan, "filter_temperature", clause, 315, 325)
+    logged(plan, "diluent_temperature", diluent_clause, 293, 325)
+
+
+def size(plan: Plan, clause: str, stain_mm: float, largest_mm: float = inf) -> None:
+    """A filter of nominally 47 mm measures 46.5 ± 0.6 mm."""
+    declared(plan, "filter_diameter_mm", clause, 45.9, largest_mm)
+    declared(plan, "filter_stain_mm", clause, lowest=stain_mm)

@@ -1,0 +1,128 @@
+"""How an ESC, ELR or ETC must be run: UN R49 04 series, Annex 4, which Annex 4A of the 05 series is taken to match."""
+
+from collections.abc import Iterator
+from math import pi
+
+from msgspec.structs import replace
+
+from dynostream.bounds import within
+from dynostream.cycles.heavy_duty import CONTROL_POINTS, ESC_MODES
+from dynostream.plan import Outcome, Plan
+from dynostream.procedure import analysers, dilution, engine, filters, running
+from dynostream.procedure.bounded import as_specified, declared, logged
+from dynostream.regulations.r49.load_steps import check_load_steps
+from dynostream.result import Check
+from dynostream.testfile.channels import GASES
+from dynostream.testfile.fuels import GASEOUS, fuel_name
+
+_RECOMMENDED_UG_PER_MM2 = 500 / 1075  # Appendix 4, 4.1.5
+
+
+def check_european(plan: Plan, annex: str) -> None:
+    cycle = plan.test.test.cycle
+    _engine(plan, annex)
+    if cycle == "elr":
+        running.mode_order(plan, f"{annex}, Appendix 1, 3.3.2")
+        declared(plan, "lead_in_s", f"{annex}, Appendix 1, 3.3.1", 18, 22)
+        check_load_steps(plan, annex)
+        return
+    (_esc if cycle == "esc" else _etc)(plan, f"{annex}, Appendix {1 if cycle == 'esc' else 2}")
+    _gases(plan, f"{annex}, Appendix 4")
+    if plan.test.particulates:
+        _filters(plan, f"{annex}, Appendix 4")
+
+
+def _engine(plan: Plan, annex: str) -> None:
+    engine.charge_air(plan, f"{annex}, 2.2")
+    engine.intake_restriction(plan, f"{annex}, 2.3", "within 0.1 kPa", lambda most: (most - 0.1, most + 0.1))
+    engine.back_pressure(plan, f"{annex}, 2.4", "within 1 kPa", lambda most: (most - 1, most + 1))
+    litres = plan.test.conditions.exhaust_volume_specified_l
+    as_specified(plan, "exhaust_volume_l", f"{annex}, 2.4", "within 40 %", lambda v: (0.6 * v, 1.4 * v), litres)
+    if fuel_name(plan.test) in GASEOUS:
+        engine.fuel_temperature(plan, f"{annex}, 2.7")
+    else:
+        engine.fuel_temperature(plan, f"{annex}, 2.7", default=(306, 316), least_k=306)
+
+
+def _esc(plan: Plan, appendix: str) -> None:
+    running.mode_order(plan, f"{appendix}, 2.7.2")
+    plan.checks.append(lambda outcome: _conditioning(outcome, f"{appendix}, 2.7.6"))
+    if not plan.test.particulates:
+        return
+    _filter_times(plan, f"{appendix}, 2.1", f"{appendix}, 5.1")
+    dilution.modal_ratio(plan, f"{appendix}, 2.5", 4)
+    if plan.sampler in ("tracer", "carbon-balance"):
+        analysers.background_drift(plan, f"{appendix}, 2.5", "co2", "tunnel_air_co2")
+    seconds, clause = plan.test.conditions.filter_sampling_s, f"{appendix}, 2.7.4"
+    rates = [each / (100 * mode[2]) for each, mode in zip(seconds, ESC_MODES, strict=False)]
+    least, lacks = min(rates) if len(seconds) == len(ESC_MODES) else None, "conditions.filter_sampling_s, for 13 modes"
+    plan.note_check(within("filter_sampling", clause, least, lowest=4, unit="s per 0.01 of weight", lacks=lacks))
+    declared(plan, "filter_sampling_end_s", clause, highest=5)
+
+
+def _conditioning(outcome: Outcome, clause: str) -> Iterator[Check]:
+    """From the start of mode 13 to the first control point. A mode may be 1 s short."""
+    line = outcome.timeline
+    starts = [line.modes[number].start for number in CONTROL_POINTS if number in line.modes]
+    if starts and len(ESC_MODES) in line.modes:
+        seconds = (min(starts) - line.modes[len(ESC_MODES)].start) * line.period_s if line.logged else None
+        yield within("nox_control_point.conditioning", clause, seconds, lowest=179, unit="s", lacks="a log over time")
+
+
+def _etc(plan: Plan, appendix: str) -> None:
+    engine.map_sweep(plan, f"{appendix}, 1.2", or_in_minutes=False)
+    if fuel_name(plan.test) in GASEOUS:
+        declared(plan, "preconditioning_cycles", f"{appendix}, 3", lowest=2)
+        declared(plan, "run_in_co_change_pct", f"{appendix}, 3", highest=25)
+    clause = f"{appendix}, 3.8.2"
+    running.continuous(plan, clause)
+    running.logging_rate(plan, "logging_rate", clause, ("nox", "thc"), 2)
+    running.logging_rate(plan, "logging_rate.other", clause, ("speed", "torque", *GASES, *running.CVS), 1)
+    analysers.response_time(plan, clause, 20)
+    running.stall(plan, f"{appendix}, 3.8.4")
+    analysers.bags(plan, f"{appendix}, 3.8.5", 20, 20)
+    if plan.test.particulates:
+        _filter_times(plan, f"{appendix}, 3.1", f"{appendix}, 3.8.5")
+        declared(plan, "filter_return_min", f"{appendix}, 3.8.5", highest=60)
+        dilution.full_flow(plan, f"{appendix}, 3.8.3", 5, bags=False)
+        dilution.partial_flow(plan, "R49 Annex 4B, 9.4.6.1")
+
+
+def _filter_times(plan: Plan, before_clause: str, after_clause: str) -> None:
+    declared(plan, "filter_conditioning_before_min", before_clause, lowest=60)
+    declared(plan, "filter_out_h", before_clause, highest=8)
+    declared(plan, "filter_conditioning_after_min", after_clause, 60, 80 * 60)
+
+
+def _gases(plan: Plan, appendix: str) -> None:
+    analysers.ranges(plan, f"{appendix}, 3.1")
+    if fuel_name(plan.test) not in GASEOUS:
+        analysers.heated_line(plan, f"{appendix}, 3.3.3", 463, 10)
+    if plan.test.test.sampling == "raw":
+        declared(plan, "probe_temperature_k", f"{appendix}, 3.4.1", lowest=343)
+
+
+def _filters(plan: Plan, appendix: str) -> None:
+    logged(plan, "filter_temperature", f"{appendix}, 4", highest=325)
+    logged(plan, "diluent_temperature", f"{appendix}, 4", 293, 325)
+    declared(plan, "filter_efficiency_pct", f"{appendix}, 4.1.1", lowest=95)
+    filters.size(plan, f"{appendix}, 4.1.2", stain_mm=37)
+    logged(plan, "filter_face_velocity", f"{appendix}, 4.1.4", 0.35, 0.80)
+    declared(plan, "filter_pressure_rise_kpa", f"{appendix}, 4.1.4", highest=25)
+    filters.reference_weighing(plan, f"{appendix}, 4.2.2", within_h=4)
+    references = _reference_filters(plan, f"{appendix}, 4.2.2")
+    plan.note_check(references)
+    for check in filters.weighing_room(plan, f"{appendix}, 4.2.1", off_k=3, relative_humidity=True):
+        if check.passed is False and references.passed:
+            check = replace(check, allowed=f"{check.allowed}, or stable reference filters", passed=True)
+        plan.note_check(check)
+
+
+def _reference_filters(plan: Plan, clause: str) -> Check:
+    """Their mean may change by 5 % of the recommended loading, or by 7.5 % for pairs."""
+    given, setup = plan.test.conditions, plan.test.particulates
+    area_mm2 = max(1075, pi / 4 * (given.filter_stain_mm or 0) ** 2)
+    most = (0.075 if setup and setup.backup_filter else 0.05) * _RECOMMENDED_UG_PER_MM2 * area_mm2
+    changes, lacks = given.reference_filters_ug, "conditions.reference_filters_ug, with 2 or more values"
+    mean = abs(sum(changes) / len(changes)) if len(changes) >= 2 else None
+    return within("reference_filters", clause, mean, highest=most, unit="µg", lacks=lacks)

@@ -1,0 +1,81 @@
+"""How a WHTC or WHSC must be run: UN R49 07 series, Annex 4, which Annex 4B of the 05 series is taken to match."""
+
+from dynostream.plan import Plan
+from dynostream.procedure import analysers, dilution, engine, filters, running
+from dynostream.procedure.bounded import declared
+from dynostream.testfile.channels import GASES
+
+
+def check_harmonised(plan: Plan, annex: str) -> None:
+    _engine(plan, annex)
+    _running(plan, annex)
+    _gases(plan, annex)
+    if plan.sampler or dilution.has_cvs(plan):
+        _dilution(plan, annex)
+    if plan.test.particulates:
+        _filters(plan, annex)
+
+
+def _engine(plan: Plan, annex: str) -> None:
+    engine.charge_air(plan, f"{annex}, 6.2")
+    engine.intake_restriction(plan, f"{annex}, 6.4", "within 0.3 kPa", lambda most: (most - 0.3, most + 0.3))
+    engine.harmonised_back_pressure(plan, f"{annex}, 6.5")
+    engine.regeneration(plan, f"{annex}, 6.6", factors_needed=plan.test.test.phase != "cold")
+    engine.fuel_temperature(plan, f"{annex}, 6.9")
+    engine.crankcase(plan, f"{annex}, 6.10", may_be_open=plan.test.engine.aspiration != "natural")
+    engine.map_sweep(plan, f"{annex}, 7.4.3")
+    engine.map_end(plan, f"{annex}, 7.4.2 and 7.4.6")
+
+
+def _running(plan: Plan, annex: str) -> None:
+    if plan.test.test.cycle == "whtc":
+        running.cold_and_hot(plan, f"{annex}, 7.6.2", f"{annex}, 7.6.3", soak_min=10)
+        running.engine_start(plan, f"{annex}, 7.6.2 and 7.6.5")
+        running.stall(plan, f"{annex}, 7.6.8")
+    else:
+        declared(plan, "preconditioning_min", f"{annex}, 7.7.1", lowest=10)
+        declared(plan, "soak_min", f"{annex}, 7.7.2", 4, 6)
+        declared(plan, "lead_in_s", f"{annex}, 7.7.3", highest=60)
+        running.stall(plan, f"{annex}, 7.7.6")
+    clause = f"{annex}, 7.6.6"
+    running.continuous(plan, clause)
+    if plan.test.test.sampling == "dilute":
+        running.logging_rate(plan, "logging_rate", clause, ("nox", "thc"), 2)
+    running.logging_rate(plan, "logging_rate.other", clause, ("speed", "torque", "pn", *GASES, *running.CVS), 1)
+
+
+def _gases(plan: Plan, annex: str) -> None:
+    raw = plan.test.test.sampling == "raw"
+    analysers.ranges(plan, f"{annex}, 7.5.3 and 9.3.1.1")
+    analysers.response_time(plan, f"{annex}, 8.4.1.2 and 7.6.6", 10 if raw else 20)
+    analysers.ammonia(plan, f"{annex}, A.7.2")
+    analysers.dryer(plan, f"{annex}, 9.3.9.4.1")
+    analysers.bags(plan, f"{annex}, 7.8.5", 30, 60)
+    if plan.test.engine.ignition == "compression":
+        analysers.heated_line(plan, f"{annex}, 9.3.2.4", 463, 10)
+    declared(plan, "drift_check_min", f"{annex}, 7.8.4", highest=30)
+    if raw:
+        declared(plan, "probe_temperature_k", f"{annex}, 9.3.10", lowest=343)
+
+
+def _dilution(plan: Plan, annex: str) -> None:
+    declared(plan, "dilution_running_min", f"{annex}, 7.5.2(h)", lowest=10)
+    dilution.partial_flow(plan, f"{annex}, 9.4.6.1")
+    dilution.full_flow(plan, f"{annex}, 7.6.7 and 8.5", 2.5)
+    dilution.samples_drawn_off(plan, f"{annex}, 8.5.1.1")
+    dilution.venturi(plan, f"{annex}, 8.5.1.4")
+    dilution.least_ratio(plan, f"{annex}, 9.4.2(d)", of_engine=True)
+    dilution.residence(plan, f"{annex}, 9.4.2(e) and (f)", full_flow_least_s=1)
+
+
+def _filters(plan: Plan, annex: str) -> None:
+    declared(plan, "filter_conditioning_before_min", f"{annex}, 7.5.4", lowest=60)
+    declared(plan, "filter_out_h", f"{annex}, 7.5.4", highest=8)
+    declared(plan, "filter_conditioning_after_min", f"{annex}, 7.8.3", lowest=60)
+    filters.harmonised_sampling(plan, f"{annex}, 9.4.2(b)", f"{annex}, 9.4.2(c)")
+    declared(plan, "filter_efficiency_pct", f"{annex}, 9.4.4.1", lowest=99)
+    filters.size(plan, f"{annex}, 9.4.4.2", stain_mm=38, largest_mm=47.1)
+    filters.face_velocity(plan, f"{annex}, 9.4.4.3", heavy_least=0.50)
+    plan.note_check(*filters.weighing_room(plan, f"{annex}, 9.4.5.1", off_k=1, relative_humidity=False))
+    filters.reference_filters(plan, f"{annex}, 9.4.5.2", most_ug=10)
+    filters.reference_weighing(plan, f"{annex}, 9.4.5.2", within_h=12)

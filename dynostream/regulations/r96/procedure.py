@@ -1,0 +1,176 @@
+"""How a test must be run under UN R96, Annex 4. The clauses are those of Regulation (EU) 2017/654, Annex VI."""
+
+from collections.abc import Iterator
+from math import inf
+
+from dynostream.bounds import within
+from dynostream.cycles import non_road
+from dynostream.cycles.non_road_speeds import family
+from dynostream.cycles.reference import full_load
+from dynostream.plan import Outcome, Plan
+from dynostream.procedure import analysers, dilution, engine, filters, running
+from dynostream.procedure.bounded import declared, holds
+from dynostream.regulations.r96 import categories, control_area
+from dynostream.regulations.r96.clauses import ANNEX_VI as VI
+from dynostream.result import Check
+from dynostream.testfile.channels import GASES
+from dynostream.testfile.fuels import fuel_name
+
+
+def check_procedure(plan: Plan) -> None:
+    cycle = plan.test.test.cycle
+    analysers.ranges(plan, f"{VI}, 8.2.2.1", needed=cycle not in ("free", "custom"), between_samples=True)
+    if cycle != "free":
+        running.stall(plan, f"{VI}, 7.5.1.2", between_modes=not _has_filter_for_each_mode(plan))
+    if cycle in ("free", "custom"):
+        return
+    categories.check_category(plan)
+    control_area.check_applies(plan)
+    _engine(plan)
+    _map(plan)
+    (_modes if plan.modal else _cycle)(plan)
+    _gases(plan)
+    if plan.sampler or dilution.has_cvs(plan):
+        _dilution(plan)
+    if plan.test.particulates:
+        _filters(plan)
+
+
+def _has_filter_for_each_mode(plan: Plan) -> bool:
+    weighed = plan.test.particulates and plan.test.particulates.filter
+    return bool(weighed and any(isinstance(each, tuple) for each in (weighed.before_mg, weighed.gain_mg)))
+
+
+def _engine(plan: Plan) -> None:
+    dirty = plan.test.conditions.intake_restriction_dirty_kpa or 0
+    engine.charge_air(plan, f"{VI}, 6.2")
+    engine.intake_restriction(plan, f"{VI}, 6.4.2", "within 0.3 kPa", lambda most: (most - 0.3, max(most + 0.3, dirty)))
+    engine.harmonised_back_pressure(plan, f"{VI}, 6.5")
+    engine.regeneration(plan, f"{VI}, 6.6", factors_needed=False)
+    engine.fuel_temperature(plan, f"{VI}, 6.9")
+    if family(plan.test) != "RLL":
+        engine.crankcase(plan, f"{VI}, 6.10")
+
+
+def _map(plan: Plan) -> None:
+    test, cycle = plan.test, plan.test.test.cycle.removeprefix("rmc-")
+    if cycle in ("d2", "e2"):
+        most_kw = 1.125 * (test.engine.rated_power_kw or 0)
+        if most_kw:
+            declared(plan, "overload_power_kw", f"{VI}, 7.6.3.1", highest=most_kw)
+        return
+    if cycle in ("nrtc", "lsi-nrtc") or categories.runs_transient(test):
+        engine.map_sweep(plan, f"{VI}, 7.6.2(c)")
+        plan.checks.append(lambda outcome: _map_pressure(plan, outcome))
+    fitted, rated = plan.reference or plan.modal, test.engine.rated_speed_rpm
+    if fitted and rated and test.engine.full_load and fitted.speeds_rpm.get("full") == rated and family(test) != "NRSH":
+        plan.note_check(_rated_speed(plan, rated))
+
+
+def _map_pressure(plan: Plan, outcome: Outcome) -> Iterator[Check]:
+    mapped = plan.test.conditions.map_pressure_kpa
+    today = outcome.values.spread("barometric_pressure") if plan.has("barometric_pressure") else None
+    change, lacks = (
+        today[0] - mapped if today and mapped else None,
+        "conditions.map_pressure_kpa and barometric_pressure",
+    )
+    yield within("map_pressure", f"{VI}, 7.6.2(e)", change, -5, 5, "kPa", lacks)
+
+
+def _rated_speed(plan: Plan, declared_rpm: float) -> Check:
+    """The rated speed is where the governor cuts in or, without one, where the power is highest."""
+    curve, governor = full_load(plan.test.engine), plan.test.engine.governor
+    lowest = curve.lowest_speed_at(0.98) or float(curve.speed_rpm[0])
+    highest = (curve.highest_speed_at(0.98) if governor is False else None) or curve.governed_speed_rpm
+    off = 100.0
+    if family(plan.test) == "NRS":
+        ungoverned = min(350, 0.04 * declared_rpm)
+        off = {True: 150, False: ungoverned, None: max(150, ungoverned)}[governor]
+    return within("rated_speed", f"{VI}, 5.2.5.2", declared_rpm, lowest - off, highest + off, "rpm")
+
+
+def _modes(plan: Plan) -> None:
+    assert plan.modal
+    test, clause, cycle = plan.test, f"{VI}, 7.8.1.2", plan.test.test.cycle
+    running.mode_order(plan, f"{clause}(a)")
+    running.idle_speed(plan, f"{VI}, 7.8.1.3", non_road.idles(cycle))
+    bounds = (120.0, inf) if non_road.has_short_modes(test) else (60.0, 180.0)
+    plan.note_check(within("mode.sampling_time", f"{clause}(b)", plan.modal.averaging_s, *bounds, "s"))
+    if test.particulates:
+        each = _has_filter_for_each_mode(plan)
+        count = len(non_road.DISCRETE[cycle])
+        declared(plan, "filter_sampling_s", f"{clause}(c)", lowest=60 if each else 20, count=count)
+        if not each:
+            declared(plan, "filter_sampling_end_s", f"{clause}(c)", highest=5)
+
+
+def _cycle(plan: Plan) -> None:
+    cycle = plan.test.test.cycle
+    if cycle == "nrtc":
+        running.cold_and_hot(plan, f"{VI}, 7.4.2.1(a)", f"{VI}, 7.4.2.1(b)", soak_min=20)
+        running.engine_start(plan, f"{VI}, 7.5.1.1 and 7.8.3.1")
+    elif cycle == "lsi-nrtc":
+        declared(plan, "warm_up_s", f"{VI}, 7.4.2.2", 180, 900)
+        declared(plan, "lead_in_s", f"{VI}, 7.4.2.2", 29, 31)
+    elif plan.test.conditions.lead_in_s is not None:  # Only a ramp to the first mode has a wait after it.
+        declared(plan, "lead_in_s", f"{VI}, 7.8.2.1", 5, 10)
+    if cycle in ("nrtc", "lsi-nrtc") and not plan.test.cold_start:
+        declared(plan, "preconditioning_cycles", f"{VI}, 7.3.1.1", lowest=1)
+    channels = ("speed", "torque", "pn", *GASES, *running.FLOWS, *running.CVS)
+    running.logging_rate(plan, "logging_rate", f"{VI}, 7.8.3 and Table 6.7", channels, 1)
+    running.continuous(plan, f"{VI}, 7.2.1.1")
+    analysers.response_time(plan, f"{VI}, 8.1.5.3", 10)
+
+
+def _gases(plan: Plan) -> None:
+    analysers.ammonia(plan, f"{VI}, Appendix 4")
+    analysers.dryer(plan, f"{VI}, 9.3.2.3.1.1")
+    analysers.heated_line(plan, f"{VI}, 9.3.2.2(b)", 464, 11)
+    analysers.bags(plan, f"{VI}, 7.3.2.3", 30, 60)
+    if plan.test.bags.sample:
+        declared(plan, "drift_check_min", f"{VI}, 7.3.2.3(a)", highest=30)
+    step = plan.calculation.steps.get("exhaust_kg_per_s")
+    if step and fuel_name(plan.test) == "hydrogen":
+        lawful = "air_flow" in step.inputs
+        holds(plan, "hydrogen_flow", "R96 Annex 11, 8.4.1", "from the air flow, with the fuel flow or lambda", lawful)
+
+
+def _dilution(plan: Plan) -> None:
+    declared(plan, "dilution_running_min", f"{VI}, 7.3.1.4(h)", lowest=10)
+    dilution.partial_flow(plan, f"{VI}, 8.2.1.2")
+    dilution.full_flow(plan, f"{VI}, 8.2.1.1", 3.5, by_scatter=True)
+    dilution.least_ratio(plan, f"{VI}, 9.2.2(h) and 9.2.3.2", of_engine=False)
+    dilution.residence(plan, f"{VI}, 9.2.2(i) and 9.2.3.2", full_flow_least_s=0.5)
+    if dilution.has_cvs(plan):
+        declared(plan, "tunnel_pressure_kpa", f"{VI}, 9.2.2(b)", -1.2, 1.2)
+        declared(plan, "tunnel_reynolds", f"{VI}, 9.2.2(e)", lowest=4000)
+
+
+def _filters(plan: Plan) -> None:
+    filters.harmonised_sampling(plan, f"{VI}, 9.3.3.4.3", f"{VI}, 9.2.2(d) and 9.2.3.2")
+    filters.size(plan, f"{VI}, 9.3.3.4.2", stain_mm=37)
+    filters.face_velocity(plan, f"{VI}, 9.3.3.4.4", heavy_least=0)
+    plan.note_check(*filters.weighing_room(plan, f"{VI}, 9.3.4.3", off_k=1, relative_humidity=True))
+    filters.reference_filters(plan, f"{VI}, 8.1.13.1.4", most_ug=10, share_of_load=0.10)
+    filters.reference_weighing(plan, f"{VI}, Table 6.4", within_h=12)
+    plan.checks.append(lambda outcome: _by_loading(plan, outcome))
+
+
+def _by_loading(plan: Plan, outcome: Outcome) -> Iterator[Check]:
+    """A heavily loaded filter is conditioned for longer, and may be less efficient."""
+    given, heavy = plan.test.conditions, filters.loading_mg(outcome) > filters.HEAVY_LOAD_MG
+    for name, clause, key, least, unit in (
+        ("filter_conditioning_before", "8.2.3.5", "min", 60 if heavy else 30, "min"),
+        ("filter_conditioning_after", "8.2.4.5", "min", 60 if heavy else 30, "min"),
+        ("filter_efficiency", "9.3.3.4.1", "pct", 98 if heavy else 99.7, "%"),
+    ):
+        value, lacks = getattr(given, f"{name}_{key}"), f"conditions.{name}_{key}"
+        yield within(name, f"{VI}, {clause}", value, lowest=least, unit=unit, lacks=lacks)
+    if "net_mg_per_kg" in outcome.values.by_name and not given.hepa_filter:
+        gross, net = ((outcome.values.spread(name) or (0,))[0] for name in ("filter_mg_per_kg", "net_mg_per_kg"))
+        share = 100 * (gross - net) / max(net, 1e-12)
+        check = within("background_share", f"{VI}, 9.2.1", share, highest=50, unit="% of the net mass")
+        unknown = check.passed is False and given.hepa_filter is None
+        yield (
+            Check(check.name, check.clause, share, check.allowed, None, "conditions.hepa_filter") if unknown else check
+        )
