@@ -13,9 +13,10 @@ _CAUSE_WORDS = {
     "instrument": ("instrument",),
     "coverage": ("coverage",),
     "drift": ("drift",),
-    "cycle": ("regression", "cycle", "mode"),
-    "ambient": ("humidity", "atmospheric", "intake", "saturation", "ethanol", "sample_line"),
-}
+    "cycle": ("regression", "cycle", "mode", "stall", "engine_start"),
+    "ambient": ("humidity", "atmospheric", "intake", "saturation", "ethanol", "sample_line", "line_temperature",
+                "probe_temperature", "fuel_temperature", "dry_pressure", "back_pressure", "charge_", "weighing_room"),
+}  # fmt: skip
 CAUSES = {
     "incomplete": "Aborted or unreadable",
     "instrument": "Instrument check failed or overdue",

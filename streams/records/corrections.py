@@ -23,7 +23,7 @@ class Correction:
     errata: tuple[Erratum, ...]
 
     def __str__(self) -> str:
-        return f"{self.subject}: was {self.was}, is now {self.now}" + f" ({self.clause})" * bool(self.clause)
+        return f"{self.subject}: was {self.was}; now {self.now}" + f" ({self.clause})" * bool(self.clause)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ def with_errata(found: Sequence[Correction]) -> Iterator[str]:
 def _facts(result: Result | str) -> _Facts:
     if isinstance(result, str):
         return _Facts({"verdict": _Fact(f"a refusal ({result})", "refusal")})
-    facts = {"verdict": _Fact(result.verdict, result.verdict)}
+    caveat = ", incomplete" * (result.verdict == "pass" and not result.complete)
+    facts = {"verdict": _Fact(result.verdict + caveat, result.verdict)}
     facts |= {f"check {check.name}": _failure(check) for check in result.checks if check.passed is False}
     facts |= {f"limit {limit.name}": _judged(limit) for limit in result.limits}
     numbers = {"duration_s": result.duration_s, "work_kwh": result.work_kwh}

@@ -25,11 +25,11 @@ def test_they_verify_and_each_correction_is_listed_with_its_clause():
     done = dynostream("verify", RELEASED)
     assert (done.returncode, done.stderr) == (0, "")
     stalled, hydrogen, refused = re.split(r"^\S+: intact.*\n", done.stdout, flags=re.MULTILINE)[1:]
-    assert "verdict: was pass, is now invalid [" in stalled
-    assert re.search(r"check \S+: was absent, is now failed.*\(R49 Annex 4, .*\) \[", stalled)
-    masses = re.findall(r"nox mass_g: was (\S+), is now (\S+) \[", hydrogen)
+    assert "verdict: was pass, incomplete; now invalid [" in stalled
+    assert re.search(r"check \S+: was absent; now failed.*\(R49 Annex 4, .*\) \[", stalled)
+    masses = re.findall(r"nox mass_g: was (\S+); now (\S+) \[", hydrogen)
     assert [tuple(map(float, pair)) for pair in masses] == [approx((METERED_G, FROM_LAMBDA_G), rel=1e-6)] * 2
-    assert "verdict: was fail, is now pass [" in hydrogen and re.search(r"\[\d\] .*Clause: ", hydrogen)
+    assert "verdict: was fail; now pass, incomplete [" in hydrogen and re.search(r"\[\d\] .*Clause: ", hydrogen)
     assert refused.startswith("2 record(s) have a result that this release corrects")
 
 
@@ -45,9 +45,9 @@ def test_one_whose_verdict_is_forged_to_the_corrected_one_does_not(tmp_path):
 
 def test_a_report_explains_the_stored_figures_and_names_the_corrected_ones():
     page = report_of_record(released("hydrogen"))
-    assert "release 0.1.0 stored" in page and "and its verdict is pass" in page and ">Fail</p>" in page
+    assert "release 0.1.0 stored" in page and "and its verdict is pass, incomplete" in page and ">Fail</p>" in page
     assert float(re.search(r"<b>nox_g = (\S+)", page)[1]) == approx(METERED_G)
-    assert f"is now {FROM_LAMBDA_G:.5f}"[:-1] in page
+    assert f"; now {FROM_LAMBDA_G:.5f}"[:-1] in page
 
 
 def test_refill_gives_the_windows_that_add_up_to_the_stored_result():

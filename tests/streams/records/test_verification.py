@@ -145,10 +145,10 @@ def test_each_difference_is_put_down_to_its_own_errata_even_if_either_would_be_e
         return replace(plain, checks=tuple(checks), verdict="invalid" if checks else "fail", work_kwh=work_kwh)
 
     assert list(with_errata(corrections(evaluated, set(Erratum)))) == [
-        "verdict: was fail, is now invalid [1] [2]",
-        "check a: was absent, is now failed at 3, allowed <= 2 (7.1) [1]",
-        "check b: was absent, is now failed at 3, allowed <= 2 (7.1) [2]",
-        "work_kwh: was 1, is now 2 [2]",
+        "verdict: was fail; now invalid [1] [2]",
+        "check a: was absent; now failed at 3, allowed <= 2 (7.1) [1]",
+        "check b: was absent; now failed at 3, allowed <= 2 (7.1) [2]",
+        "work_kwh: was 1; now 2 [2]",
         f"[1] {one.text} Clause: {one.clause}.",
         f"[2] {other.text} Clause: {other.clause}.",
     ]
