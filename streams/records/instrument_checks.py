@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from dynostream import schema
 from dynostream.arrays import SECOND_NS
@@ -73,5 +74,7 @@ def entry_for(records: Path, start: Start, log_id: str, start_offset: int) -> li
     began = datetime.fromtimestamp(start.start_ns // SECOND_NS, UTC)
     day, time = (own.test_date, own.test_time) if own.test_date else (began.date(), own.test_time or began.time())
     standing = in_force([*(kept.instruments for kept in before), own], day, time)
+    if all((day - made.date).days > 1 for _, _, made in standing.each()):
+        standing = replace(standing, test_time=None)  # It decides nothing, and earlier releases do not know the key.
     tables = {"instruments": msgspec.json.decode(msgspec.json.encode(standing))}
     return [Entry(start.cell, start.test_id, start.start_ns, "cell-checks", tables)]

@@ -78,7 +78,7 @@ READINGS = {
         {"instrument": "heated line", "in_use_l_per_min": 10, "leak_l_per_min": 0.02, "vacuum_kpa": 30},
         {"instrument": "probe", "in_use_l_per_min": 10, "span_gas": 800, "span_reading": 799},
     ],
-    "lambda_sensor": [{"instrument": "lambda probe", "reference": [1, 1.8, 3, 6], "measured": [1.004, 1.82, 3.07, 6.3]}],
+    "lambda_sensor": [{"instrument": "lambda cell", "reference": [1, 1.8, 3, 6], "measured": [1.004, 1.82, 3.07, 6.3]}],
     "accuracy": [
         *(_compared(METERS[name], name) for name in ("speed", "exhaust-flow", "diluted-exhaust-flow", "sample-flow")),
         _compared("torque flange", "torque", (200, 1500), full_scale=2500),

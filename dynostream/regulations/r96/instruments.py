@@ -94,7 +94,7 @@ def _disturbances(use: Use) -> dict[str, shared.Bounds]:
         "fid_response": (
             Bound("methane", f"{fid}.4", of="factor", only=methane),
             around("change", f"{fid}.5", 5, "%", only=methane, needs="previous_factor"),
-            *shared.response_factors(f"{fid}.1"),
+            *(bound for bound in shared.response_factors(f"{fid}.1") if bound.name != "methane"),
         ),
         "oxygen_interference": (
             around("interference", f"{_CHECKS}.10.2.4", 3, "%"),
