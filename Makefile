@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
 
-.PHONY: help demo stack-demo check test faults outage bench lint cases cell-access grafana constraints
+.PHONY: help demo stack-demo check test faults outage bench lint cases cell-access grafana docs constraints
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z.-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -56,6 +56,9 @@ cell-access: .env ## Let cells on other computers reach Compose's Kafka at HOST=
 
 grafana: $(VENV)/tools ## Write deploy/grafana from controlroom/grafana
 	$(VENV)/bin/python -m controlroom.grafana deploy/grafana
+
+docs: $(VENV)/tools ## Write docs/requirements and docs/corrections.md from their tables
+	$(VENV)/bin/python -m tests.docs.generated
 
 constraints: ## Pin the newest versions that pyproject.toml allows
 	scratch=$$(mktemp -d) && $(PYTHON) -m venv $$scratch && $$scratch/bin/pip install --quiet '.[dev]' \

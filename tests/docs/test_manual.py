@@ -34,7 +34,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 
 def test_the_readme_leads_to_every_page():
-    assert set(PAGES[1:]) - {path for path, _ in links(PAGES[0])} == set()
+    indexes = [page for page in PAGES if page.name == "README.md"]
+    assert set(PAGES[1:]) - {path for index in indexes for path, _ in links(index)} == set()
 
 
 @each_page
