@@ -3,7 +3,6 @@
 import numpy as np
 
 from dynostream.arrays import Array
-from dynostream.cycles.full_load import FullLoad
 from dynostream.cycles.reference import full_load, idle_rpm, speed_at_power
 from dynostream.errata import Erratum
 from dynostream.errors import InputError
@@ -44,28 +43,25 @@ def _middle_of_top(speed: Array, values: Array) -> float:
 def intermediate_speed(test: TestFile, cycle: str, full_rpm: float) -> float:
     """5.2.5.4. A declared one stands if some reading of 5.2.5.3 and 5.2.5.4 gives it."""
     engine, curve = test.engine, full_load(test.engine)
-    declared = engine.intermediate_speed_rpm
+    declared, highest = engine.intermediate_speed_rpm, curve.speed_rpm[curve.torque_nm == curve.max_torque_nm]
     if not Erratum.INTERMEDIATE_SPEED.corrected:
-        return declared or _from_peak(test, cycle, engine.rated_speed_rpm or full_rpm, _peaks(curve)[0])
+        return declared or _from_peak(test, cycle, engine.rated_speed_rpm or full_rpm, float(highest.mean()))
 
     def runnable(peak_rpm: float) -> float:
         return max(_from_peak(test, cycle, full_rpm, peak_rpm), float(curve.speed_rpm[0]))
 
     share = 0.04 if family(test) == "NRS" else 0.025
-    lawful = [(runnable(peak / (1 + share)), runnable(peak / (1 - share))) for peak in _peaks(curve)]
+    middle = _middle_of_top(curve.power[0], curve.torque_at(curve.power[0]))
+    peaks = (float(highest[0]), float(highest[-1])), (middle, middle)  # by 5.2.5.3(a) and by (b)
+    lawful = [(runnable(low / (1 + share)), runnable(high / (1 - share))) for low, high in peaks]
+    if cycle == "g1":  # It has fixed shares, and nothing between them.
+        lawful = [(end, end) for ends in lawful for end in ends]
     lawful = [(low, high) if high > low else (low - _ROUNDED_RPM, high + _ROUNDED_RPM) for low, high in lawful]
     if not engine.speed_range and cycle != "g1":
         lawful.append((0.60 * full_rpm, 0.70 * full_rpm))
     if declared and any(low <= declared <= high for low, high in lawful):
         return declared
-    return runnable(_peaks(curve)[0])
-
-
-def _peaks(curve: FullLoad) -> tuple[float, float]:
-    """The speed of maximum torque, by 5.2.5.3(a) and by (b)."""
-    speed, _ = curve.power
-    highest = float(curve.speed_rpm[curve.torque_nm == curve.max_torque_nm].mean())
-    return highest, _middle_of_top(speed, curve.torque_at(speed))
+    return runnable(float(highest.mean()))
 
 
 def _from_peak(test: TestFile, cycle: str, full_rpm: float, peak_rpm: float) -> float:

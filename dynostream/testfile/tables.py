@@ -28,6 +28,7 @@ from dynostream.testfile.verdict_tables import (
 
 MAIN_SOURCE = "main"
 LONGEST_TEST_S = 7 * 24 * 3600
+_LONGEST_CORRECTION_S = 30  # by which the running mode's mark may move, without that being a second run
 ENTERED_LATER = (
     "drift", "modes", "bags", "dilution", "particulates", "smoke", "cold_start", "regeneration", "deterioration",
     "fuel_ratios", "instruments", "conditions", "crankcase", "control_points",
@@ -264,18 +265,26 @@ def with_entry(test: TestFile, entered: Mapping[str, object]) -> TestFile:
     for name in entered:
         if name not in ENTERED_LATER:
             raise InputError(f"{name}: an entry cannot change this table. {suggestion(name, ENTERED_LATER)}")
-    merged = parse_test(_merged(test.tables(), entered))
-    modes = {name: _with_earlier_run(test, name, times) for name, times in merged.modes.items()}
-    return msgspec.structs.replace(merged, modes=modes)
+    merged, marks = parse_test(_merged(test.tables(), entered)), entered.get("modes")
+    stated = [name for name, mark in marks.items() if "earlier" in mark] if isinstance(marks, dict) else []
+    modes = {name: _with_earlier_run(test, name, times) for name, times in merged.modes.items() if name not in stated}
+    return msgspec.structs.replace(merged, modes=merged.modes | modes)
 
 
 def _with_earlier_run(before: TestFile, name: str, times: ModeTimes) -> ModeTimes:
-    """A mode that is marked again after a later mode began has been repeated. Else its start was corrected."""
+    """A mode has been repeated if it is marked again after another began, or well into its own run as the latest.
+
+    Else its start was corrected.
+    """
     first = before.modes.get(name)
-    if first is None or not any(first.start_s < other.start_s < times.start_s for other in before.modes.values()):
+    if first is None:
         return times
-    end_s = None if times.end_s == first.end_s else times.end_s
-    return ModeTimes(times.start_s, end_s, (*first.earlier, ModeRun(first.start_s, first.end_s)))
+    next_s = min((other.start_s for other in before.modes.values() if other.start_s > first.start_s), default=None)
+    if times.start_s <= (first.start_s + _LONGEST_CORRECTION_S if next_s is None else next_s):
+        return times
+    has_ended = times.end_s is not None and times.end_s == first.end_s and times.end_s <= times.start_s
+    earlier = (*first.earlier, ModeRun(first.start_s, first.end_s))
+    return ModeTimes(times.start_s, None if has_ended else times.end_s, earlier)
 
 
 def _merged(tables: Mapping[str, object], entered: Mapping[str, object]) -> dict[str, object]:

@@ -3,6 +3,8 @@
 `fuel.name` is the gas in dual-fuel mode, and diesel in diesel mode.
 """
 
+from dataclasses import replace
+
 from dynostream.errors import InputError
 from dynostream.methods.raw import UValues
 from dynostream.methods.u_values import raw_u_values, u_values_of
@@ -13,13 +15,14 @@ from dynostream.testfile.fuels import GASEOUS, REFERENCE_FUELS, Composition, fue
 
 ANNEX = "R49 Annex 15"
 
-# Tables A6.1 and A6.2, for half gas and half diesel by mass: H/C and O/C; the density; u of NOx, CO, CO2, O2 and CH4.
+# Tables A6.1 and A6.2, for half gas and half diesel by mass: H/C and O/C; the density; u of NOx, CO, HC, CO2, O2, CH4.
 _HALF_GAS = {
-    "natural-gas": ((2.8681, 0.0040), (1.2786, 0.001606, 0.000978, 0.001536, 0.001117, 0.000560)),
-    "propane": ((2.2633, 0.0039), (1.2869, 0.001596, 0.000972, 0.001527, 0.001110, 0.000556)),
-    "butane": ((2.1837, 0.0038), (1.2883, 0.001594, 0.000971, 0.001525, 0.001109, 0.000556)),
-    "lpg": ((2.1957, 0.0038), (1.2881, 0.001594, 0.000971, 0.001525, 0.001109, 0.000556)),
+    "natural-gas": ((2.8681, 0.0040), (1.2786, 0.001606, 0.000978, 0.000528, 0.001536, 0.001117, 0.000560)),
+    "propane": ((2.2633, 0.0039), (1.2869, 0.001596, 0.000972, 0.000510, 0.001527, 0.001110, 0.000556)),
+    "butane": ((2.1837, 0.0038), (1.2883, 0.001594, 0.000971, 0.000503, 0.001525, 0.001109, 0.000556)),
+    "lpg": ((2.1957, 0.0038), (1.2881, 0.001594, 0.000971, 0.000506, 0.001525, 0.001109, 0.000556)),
 }
+_U_NMHC = 0.000528
 
 
 def kind(test: TestFile) -> str | None:
@@ -43,16 +46,14 @@ def fuel_burnt(test: TestFile) -> Composition:
 
 
 def raw_u(plan: Plan, of_gas: UValues) -> UValues:
-    """A.6.2. Those of the hydrocarbons are always the gas's."""
-    if kind(plan.test) == "2":
-        density, nox, co, co2, o2, ch4 = _HALF_GAS[fuel_name(plan.test)][1]
-        mixed = u_values_of((density, nox, co, 0.0, co2, o2, ch4), fuel_name(plan.test), f"{ANNEX}, Table A6.2")
-    elif kind(plan.test) == "3":
-        mixed = raw_u_values(plan, "diesel", of_gas.source)
-    else:
-        return of_gas
-    hydrocarbons = {name: of_gas.by_pollutant[name] for name in ("thc", "nmhc", "ch4")}
-    return UValues({**mixed.by_pollutant, **hydrocarbons}, mixed.source, mixed.density_kg_per_m3)
+    """A.6.2. Total HC is taken as the gas, and NMHC as CH2.93, whatever the gas is."""
+    test, u = plan.test, of_gas
+    if kind(test) == "2":
+        u = u_values_of(_HALF_GAS[fuel_name(test)][1], fuel_name(test), f"{ANNEX}, Table A6.2")
+    elif kind(test) == "3":
+        diesel = raw_u_values(plan, "diesel", of_gas.source)
+        u = replace(diesel, by_pollutant={**diesel.by_pollutant, **{n: of_gas.by_pollutant[n] for n in ("thc", "ch4")}})
+    return replace(u, by_pollutant={**u.by_pollutant, "nmhc": _U_NMHC}) if kind(test) else u
 
 
 def check_flow(plan: Plan) -> None:

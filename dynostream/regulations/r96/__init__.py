@@ -114,7 +114,8 @@ def _deterioration(plan: Plan) -> dict[str, float] | None:
             raise InputError(
                 f"deterioration.assigned: 2017/654 Annex III, Table 3.1 does not cover {name}. Give its factors."
             )
-        return durability.of_small_engine(plan, "2017/654 Annex III, 4.3.5", life_h)
+        aged = setup.aged or setup.results or setup.service
+        return durability.of_small_engine(plan, "2017/654 Annex III, 4.3.5", life_h) if aged else {}
     if setup.aged or setup.durability_category:
         return None
     factors = durability.by_regression(plan, life_h)

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError
+from dynostream.errata import Erratum, undone
 from tests.lab.cases import column, constant, example, run, samples, tables, totals
 
 BASE = example("r101-petrol")
@@ -31,6 +32,27 @@ def burning(fuel, alpha, grams, **changes):
 def test_the_fuel_burnt_is_found_again(fuel, alpha, figure, per_100_km):
     # The formulas' 0.273, and their carbon shares, have three figures: up to 0.18 % and 0.06 %.
     assert totals(burning(fuel, alpha, 500)).figures[figure].value == approx(per_100_km, rel=2.4e-3)
+
+
+@pytest.mark.parametrize(
+    ("fuel", "analysis", "alpha", "epsilon", "constant_of_1_5_2"),
+    [
+        ("e10", {}, 1.92, 0.03, 0.1154),
+        ("b7", {}, 1.86, 0.006, 0.1155),
+        ("petrol", {"hydrogen_per_carbon": 1.89, "oxygen_per_carbon": 0.016}, 1.89, 0.016, 0.1154),
+    ],
+)
+def test_a_fuel_with_oxygen_is_found_again(fuel, analysis, alpha, epsilon, constant_of_1_5_2):
+    def litres():
+        return totals(test).figures["fuel_l_per_100_km"].value
+
+    without_oxygen = 12.011 + 1.008 * alpha
+    g_per_mol = without_oxygen + 15.999 * epsilon
+    test = tables(burning(fuel, alpha, 500 * without_oxygen / g_per_mol), fuel=analysis)
+    # The printed 0.273 and 1.964 make 0.06 % more carbon than the molar masses do.
+    assert litres() == approx(5 / 0.748, rel=1e-3)
+    with undone({Erratum.OXYGENATED_FUEL}):
+        assert litres() == approx(constant_of_1_5_2 / 0.748 * 50 * 12.011 / g_per_mol, rel=1e-3)
 
 
 def test_cf_corrects_for_an_lpg_of_another_composition():
