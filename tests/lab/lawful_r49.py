@@ -1,0 +1,114 @@
+"""Lawful tests under UN R49."""
+
+from tests.lab.lawful_case import Catalogue
+from tests.lab.lawful_parts import (
+    CLOSED,
+    DIESEL,
+    FACTORS,
+    G25,
+    GAS,
+    aged,
+    analysed,
+    cold,
+    diluted,
+    double,
+    dried,
+    exhaust,
+    full_flow,
+    hot,
+    partial_flow,
+    raw,
+    regenerating,
+    with_ammonia,
+    with_counter,
+)
+
+CASES = Catalogue()
+# The ETC's own schedule is not shipped. This one sweeps the same range for as long.
+_ETC = [[second, abs(second % 200 - 100), abs(second * 3 % 200 - 100)] for second in range(1800)]
+
+
+def _european(regulation, cycle, engine=DIESEL, fuel="diesel", hz=None):
+    points = [(1400, 600), (1600, 400), (1700, 800)]
+    keys = {"test.schedule": _ETC} if cycle == "etc" else {}
+    keys |= {"deterioration": FACTORS} if regulation == "r49-05" and cycle != "elr" else {}
+    hz = hz or {"esc": 1, "elr": 20, "etc": 2}[cycle]
+    return raw(regulation, cycle, engine, {"standard": "B2"}, fuel, hz, points, keys)
+
+
+def _elr(regulation):
+    case = _european(regulation, "elr")
+    smoke = {"physical_response_s": 0.15, "electrical_response_s": 0.04, "zero_drift_per_m": 0.005}
+    return case.logged(smoke=case.series("torque") / 4000).given({"smoke": smoke})
+
+
+def _gas_etc(regulation, reference, shares):
+    is_lpg = reference in "AB"
+    case = _european(regulation, "etc", GAS, "lpg" if is_lpg else "natural-gas")
+    case = diluted(case if is_lpg else analysed(case, ch4=5), "co", "co2")
+    return case.given(
+        {"fuel.reference": reference, "fuel.gas_pct": shares, "engine.gas_range": None if is_lpg else "HL"}
+    )
+
+
+def _by_tracer(case):
+    """The partial flow's ratio comes from the CO2 in the exhaust, the tunnel and the dilution air."""
+    ratio = 6 * exhaust(case).max() / exhaust(case)
+    case = case.logged(tunnel_co2=400 + (case.series("co2") - 400) / ratio, tunnel_air_co2=400)
+    return case.given({"particulates.method": "tracer"})
+
+
+def _harmonised(regulation, cycle, engine=DIESEL, fuel="diesel", hz=5):
+    limits = {"standard": "euro-vi"} if regulation == "r49-07" else {"own": {"nox": 2, "pm": 0.02, "pn": 8e11}}
+    case = raw(regulation, cycle, engine, limits, fuel, hz, keys=CLOSED | {"deterioration": FACTORS})
+    case = with_counter(with_ammonia(case))
+    return hot(case) if cycle == "whtc" else case
+
+
+def _by_venturi(case):
+    venturi = {"meter": "ssv", "throat_mm": 123, "diameter_ratio": 0.4, "discharge_coefficient": 0.985}
+    case = case.without("channels.dilute_flow").logged(cvs_pressure=98, cvs_temperature=310, ssv_pressure_drop=8)
+    keys = {"conditions.venturi_reynolds": [8e5, 9e5], "conditions.venturi_reynolds_calibrated": [5e5, 1e6]}
+    return case.given(keys | {"dilution": venturi})
+
+
+for series in ("r49-04", "r49-05"):
+    CASES.add(f"{series} esc", lambda r: partial_flow(_european(r, "esc")), series)
+    CASES.add(f"{series} elr", _elr, series)
+    CASES.add(f"{series} etc", lambda r: full_flow(diluted(_european(r, "etc"), "co", "co2")), series)
+    CASES.add(f"{series} esc full-flow", lambda r: full_flow(diluted(_european(r, "esc"))), series)
+    CASES.vary(f"{series} esc tracer", f"{series} esc", _by_tracer)
+    CASES.add(f"{series} etc GR", _gas_etc, series, "GR", {"CH4": 87, "C2H6": 13})
+    CASES.add(f"{series} etc G23", _gas_etc, series, "G23", {"CH4": 92.5, "N2": 7.5})
+    CASES.add(f"{series} etc G25", _gas_etc, series, "G25", G25)
+    CASES.add(f"{series} etc A", _gas_etc, series, "A", {"C3H8": 50, "C4H10": 50})
+    CASES.add(f"{series} etc B", _gas_etc, series, "B", {"C3H8": 85, "C4H10": 15})
+    CASES.add(f"{series} etc screening", lambda r: _european(r, "etc").given({"limits.nox_screening": True}), series)
+CASES.vary("r49-04 etc ethanol", "r49-04 etc", {"fuel": {"name": "ed95", "density_kg_per_l": 0.805}})
+CASES.add("r49-04 etc partial-flow", lambda: partial_flow(diluted(_european("r49-04", "etc", hz=5))))
+CASES.add("r49-05 etc partial-flow", lambda: partial_flow(_european("r49-05", "etc", hz=5)))
+
+for series in ("r49-05", "r49-07"):
+    for cycle in ("whtc", "whsc"):
+        CASES.add(f"{series} {cycle}", lambda r, c: partial_flow(_harmonised(r, c)), series, cycle)
+    CASES.vary(f"{series} whtc cold", f"{series} whtc", cold)
+    CASES.add(f"{series} whsc full-flow", lambda r: full_flow(_harmonised(r, "whsc", hz=2)), series)
+    CASES.vary(f"{series} whsc dilute", f"{series} whsc full-flow", lambda case: diluted(case, "co", "co2"))
+    CASES.vary(f"{series} whsc double", f"{series} whsc full-flow", double)
+    CASES.vary(f"{series} whsc venturi", f"{series} whsc dilute", _by_venturi)
+    CASES.vary(f"{series} whsc dried", f"{series} whsc full-flow", dried)
+    CASES.vary(f"{series} whsc regenerating", f"{series} whsc full-flow", regenerating)
+    CASES.add(
+        f"{series} whtc gas",
+        lambda r: full_flow(analysed(_harmonised(r, "whtc", GAS, "natural-gas", 2), ch4=5)),
+        series,
+    )
+CASES.vary("r49-07 whsc aged", "r49-07 whsc full-flow", aged([0, 120_000, 240_000], 700_000))
+CASES.vary(
+    "r49-07 whtc G25", "r49-07 whtc gas", {"fuel.reference": "G25", "fuel.gas_pct": G25, "engine.gas_range": "L"}
+)
+CASES.vary(
+    "r49-07 whtc dual-fuel",
+    "r49-07 whtc gas",
+    lambda case: case.logged(exhaust_flow=exhaust(case)).given({"engine": DIESEL | {"dual_fuel": "1A"}}),
+)
