@@ -87,8 +87,14 @@ def judge_ends(plan: Plan) -> None:
         for limit in plan.limits:
             parts = limit.name.split("_")
             ends = [[outcome.values.number(f"{p}_durability_{when}") for p in parts] for when in ("start", "end")]
-            if None not in ends[0]:
-                worst = max(sum(value or 0.0 for value in end) for end in ends)
+            if None not in ends[0] and (len(parts) < 3 or limit.name in plan.final):
+                worst = max(_combined(plan, limit.name, [value or 0.0 for value in end]) for end in ends)
                 yield replace(limit.judge(worst), name=f"durability.{limit.name}")
 
     plan.checks.append(findings)
+
+
+def _combined(plan: Plan, name: str, parts: list[float]) -> float:
+    """A limit on HC, NOx and CO together is not on their sum, but has a formula of HC plus NOx, and of CO."""
+    step = plan.calculation.steps.get(name)
+    return float(step.formula(np.sum(parts[:2]), np.float64(parts[2]))) if step and len(parts) == 3 else sum(parts)

@@ -57,12 +57,23 @@ def response_time(plan: Plan, clause: str, longest_s: float, ammonia_s: float = 
         plan.note_check(within(f"delay.{gas}", clause, channels[gas].delay_s - flow_s, highest=most, unit="s"))
 
 
-def ammonia(plan: Plan, clause: str) -> None:
+def ammonia(plan: Plan, clause: str, lowest_k: float, highest_k: float, of_set_point: bool = False) -> None:
+    """The line's temperature. Its set point is taken to be its mean, to the nearest kelvin."""
     if not plan.has("nh3"):
         return
     holds(plan, "ammonia_wet", clause, "measured without a dryer", plan.test.channels["nh3"].basis == "wet")
-    if not plan.test.conditions.ammonia_in_situ:
-        logged(plan, "nh3_line_temperature", clause, 453, 473)
+    name = "nh3_line_temperature"
+
+    def set_point(outcome: Outcome) -> Iterator[Check]:
+        found = outcome.values.spread(name)
+        yield within(name, clause, round(found[0]) if found else None, lowest_k, highest_k, "K", f"readings of {name}")
+
+    if plan.test.conditions.ammonia_in_situ:
+        return
+    if of_set_point and plan.has(name):
+        plan.checks.append(set_point)
+    else:
+        logged(plan, name, clause, lowest_k, highest_k)
 
 
 def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:

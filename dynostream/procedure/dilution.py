@@ -15,6 +15,7 @@ from dynostream.procedure.running import FLOWS
 from dynostream.result import Check
 
 _EXHAUST, _CVS, _RATIO = "exhaust_kg_per_s", "dilute_kg_per_s", "dilution_ratio"
+_TUNNEL = "tunnel_flow", "tunnel_air_flow"
 _OVERALL = (5, 7)
 _SETTLING_S = 10
 
@@ -45,7 +46,7 @@ def partial_flow(plan: Plan, clause: str) -> None:
 
     def checks(outcome: Outcome) -> Iterator[Check]:
         exhaust, sample = _exhaust(outcome), _sample_flow(outcome)
-        line = None if exhaust is None or sample is None else fit(exhaust, sample)
+        line = None if exhaust is None or sample is None or _is_declared(plan) else fit(exhaust, sample)
         if line is None or sample is None:
             lacks = "logs of the exhaust flow, tunnel_flow and tunnel_air_flow"
             yield Check("proportionality", clause, None, "the sample follows the exhaust flow", None, lacks)
@@ -62,8 +63,13 @@ def partial_flow(plan: Plan, clause: str) -> None:
     plan.checks.append(checks)
 
 
+def _is_declared(plan: Plan) -> bool:
+    """Constants in the test file are means, which do not show how the sample flow moved."""
+    return plan.has(*_TUNNEL) and plan.test.measured().keys().isdisjoint(_TUNNEL)
+
+
 def _sample_flow(outcome: Outcome) -> Array | None:
-    tunnel, air, ratio = (_series(outcome, name) for name in ("tunnel_flow", "tunnel_air_flow", _RATIO))
+    tunnel, air, ratio = (_series(outcome, name) for name in (*_TUNNEL, _RATIO))
     if tunnel is not None and air is not None:
         return np.asarray(tunnel - air)
     # A ratio that is one number for the whole test says nothing about each moment.
@@ -100,32 +106,36 @@ def _off_pct(ratios: Array, by_scatter: bool) -> float | None:
     usual = float(np.median(ratios))
     if usual <= 0:
         return 100.0
-    off = np.sort(np.abs(ratios / usual - 1))
-    return 100 * float(np.sqrt((off[: len(off) - len(off) // 20] ** 2).mean()) if by_scatter else off[-1])
+    off = np.abs(ratios / usual - 1)
+    kept = ratios[np.argsort(off)[: len(off) - len(off) // 20]]
+    return 100 * float(kept.std() / kept.mean() if by_scatter else off.max())
 
 
 def least_ratio(plan: Plan, clause: str, of_engine: bool) -> None:
     """At the highest exhaust flow: that of the test or, if `of_engine`, the highest that the engine can have.
 
-    A test need not reach the engine's, so there a ratio above 7 is judged only with the declared flow.
+    A test need not reach the engine's, so without the declared flow only a ratio that is too low is certain.
     """
     if not plan.sampler:
         return
     declared_kg_per_h, setup = plan.test.conditions.max_exhaust_kg_per_h, plan.test.particulates
     lacks = "conditions.max_exhaust_kg_per_h, and the flow of diluted exhaust"
 
+    def judged(name: str, ratio: float | None, lowest: float, highest: float = inf) -> Check:
+        if of_engine and not declared_kg_per_h and ratio and ratio >= lowest:
+            return within(name, clause, None, lowest, highest, lacks="conditions.max_exhaust_kg_per_h")
+        return within(name, clause, ratio, lowest, highest, lacks=lacks)
+
     def checks(outcome: Outcome) -> Iterator[Check]:
-        first = _least_first_stage(plan, outcome, declared_kg_per_h)
-        overall = first
+        stands_in = of_engine or _exhaust(outcome) is None
+        overall = first = _least_first_stage(plan, outcome, declared_kg_per_h if stands_in else None)
         if plan.sampler == "full-flow":
-            yield within("primary_dilution", clause, first, lowest=2, lacks=lacks)
+            yield judged("primary_dilution", first, 2)
             if not setup:
                 return
             through, air = np.sum(setup.sample_kg or np.nan), np.sum(setup.secondary_air_kg or 0.0)
             overall = first and float(first * through / (through - air))
-        if overall and overall > _OVERALL[1] and of_engine and not declared_kg_per_h:
-            overall = None
-        yield within("least_dilution", clause, overall, *_OVERALL, lacks=lacks)
+        yield judged("least_dilution", overall, *_OVERALL)
 
     plan.checks.append(checks)
 
@@ -154,7 +164,8 @@ def samples_drawn_off(plan: Plan, clause: str) -> None:
         sample_kg, total_kg = (outcome.values.number(name) for name in ("net_sample_kg", "dilute_kg"))
         share = 100 * sample_kg / total_kg if sample_kg and total_kg else None
         made_up = bool(returned or plan.test.dilution.sampled_kg)
-        check = within("samples_drawn_off", clause, share, highest=100 if made_up else 0.5, unit="%")
+        lacks = "particulates.sample_kg, the filter's weighings, and the mass of diluted exhaust"
+        check = within("samples_drawn_off", clause, share, highest=100 if made_up else 0.5, unit="%", lacks=lacks)
         if check.passed is False and returned is None:
             check = Check(check.name, clause, share, check.allowed, None, "conditions.sample_returned")
         yield check
@@ -187,7 +198,7 @@ def modal_ratio(plan: Plan, clause: str, least: float) -> None:
         diluted = _series(outcome, _CVS if plan.sampler == "full-flow" else "equivalent_kg_per_s")
         exhaust = _exhaust(outcome)
         found = None if diluted is None or exhaust is None else spread(diluted / exhaust)
-        yield always_within(_RATIO, clause, found, least, inf, "", "the exhaust flow, or the air and fuel flows")
+        yield always_within(_RATIO, clause, found, least, inf, "", "exhaust_flow, or air_flow and fuel_flow")
 
     setup = plan.test.particulates
     if plan.sampler and _RATIO not in plan.factors and not (setup and setup.secondary_air_kg):

@@ -1,6 +1,6 @@
 """How the engine was installed and mapped."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import inf
 
 from dynostream.bounds import within
@@ -12,13 +12,13 @@ from dynostream.result import Check
 Bounds = Callable[[float], tuple[float, float]]
 
 
-def charge_air(plan: Plan, clause: str) -> None:
+def charge_air(plan: Plan, clause: str, pressure_drop: bool = True) -> None:
     engine, given = plan.test.engine, plan.test.conditions
     if not (engine.aspiration != "natural" if engine.charge_air_cooler is None else engine.charge_air_cooler):
         return
     as_specified(plan, "charge_air_k", clause, "within 5 K", lambda k: (k - 5, k + 5), given.charge_air_specified_k)
     declared(plan, "charge_coolant_k", clause, lowest=293)
-    if given.charge_air_drop_specified_kpa is not None:
+    if pressure_drop and given.charge_air_drop_specified_kpa is not None:
         declared(plan, "charge_air_drop_kpa", clause, highest=given.charge_air_drop_specified_kpa)
 
 
@@ -46,24 +46,34 @@ def fuel_temperature(
     )
 
 
-def crankcase(plan: Plan, clause: str, may_be_open: bool = True) -> None:
+def crankcase(plan: Plan, clause: str, may_be_open: bool | None = True) -> None:
+    """`may_be_open` is None where that goes by an aspiration which is not given."""
     setup, allowed = plan.test.crankcase, "closed, or its emissions added"
     if setup is None:
         holds(plan, "crankcase", clause, allowed, None, "crankcase.ventilation")
     elif setup.ventilation != "closed" and not may_be_open:
-        holds(plan, "crankcase", clause, "closed, on an engine without a supercharger", False)
+        holds(
+            plan, "crankcase", clause, "closed, on an engine without a supercharger", may_be_open, "engine.aspiration"
+        )
     else:
-        absent = [name for name in plan.specific if plan.is_limited(name) and name not in (*setup.per_kwh, "nh3")]
+        absent = _limited_without(plan, setup.per_kwh)
         added = setup.ventilation != "open" or (bool(setup.per_kwh) and not absent)
         holds(plan, "crankcase", clause, allowed, added or None, f"crankcase.per_kwh {', '.join(absent)}".strip())
+
+
+def _limited_without(plan: Plan, given: Collection[str]) -> list[str]:
+    return [name for name in plan.specific if plan.is_limited(name) and name not in (*given, "nh3")]
 
 
 def regeneration(plan: Plan, clause: str, factors_needed: bool) -> None:
     """Without factors, the after-treatment either regenerates continuously, or not at all."""
     kind, runs = plan.test.conditions.regeneration, plan.test.conditions.regeneration_runs
     if factors_needed:
-        known = plan.test.regeneration is not None or kind in ("none", "continuous")
-        lacks = "the factors in [regeneration]" if kind else "conditions.regeneration"
+        setup = plan.test.regeneration
+        absent = _limited_without(plan, [*setup.factors, *setup.without]) if setup else []
+        known = (setup is not None and not absent) or kind in ("none", "continuous")
+        lacks = "the factors in [regeneration]" if kind or setup else "conditions.regeneration"
+        lacks += f" for {', '.join(absent)}" * bool(absent)
         holds(plan, "regeneration", f"{clause}.2", "factors for a periodic one", known or None, lacks)
     if kind != "continuous" and not runs:
         return

@@ -1,9 +1,11 @@
 """How the particulate filters were kept, loaded and weighed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from math import inf
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream.bounds import always_within, within
 from dynostream.formulas.humidity import saturation_pressure_kpa
@@ -15,11 +17,14 @@ from dynostream.result import Check
 HEAVY_LOAD_MG = 0.4
 
 
-def loading_mg(outcome: Outcome) -> float:
-    """The least gain of any filter, or 0 before the weighing."""
-    return (
-        (outcome.values.spread("filter_gain_mg") or (0, 0, 0))[1] if "filter_gain_mg" in outcome.values.by_name else 0
-    )
+def by_loading(outcome: Outcome, check: Callable[[float], Check], heaviest: bool = False) -> Check:
+    """`check` for the mg on the lightest filter, or on the `heaviest`. Before the weighing, it may have to wait."""
+    if "filter_gain_mg" in outcome.values.by_name and (found := outcome.values.spread("filter_gain_mg")):
+        return check(round(found[2 if heaviest else 1], 9))
+    light, heavy = check(0.0), check(inf)
+    if light.passed == heavy.passed:
+        return light
+    return replace(light, passed=None, lacks=light.lacks or heavy.lacks or "the weighings in particulates.filter")
 
 
 def weighing_room(plan: Plan, clause: str, off_k: float, relative_humidity: bool) -> list[Check]:
@@ -52,13 +57,14 @@ def reference_filters(plan: Plan, clause: str, most_ug: float, share_of_load: fl
     """Two or more, each of which may change by `most_ug`, or by a share of the sample's mass if that is more."""
     changes = plan.test.conditions.reference_filters_ug
 
-    def checks(outcome: Outcome) -> Iterator[Check]:
-        most, worst = max(most_ug, share_of_load * 1000 * loading_mg(outcome)), max(map(abs, changes), default=0.0)
+    def check(loading_mg: float) -> Check:
+        most = max(most_ug, share_of_load * 1000 * loading_mg) if share_of_load else most_ug
+        worst = max(map(abs, changes), default=0.0)
         lacks = "conditions.reference_filters_ug, with 2 or more values"
         known = len(changes) >= 2 or worst > most
-        yield within("reference_filters", clause, worst if known else None, highest=most, unit="µg", lacks=lacks)
+        return within("reference_filters", clause, worst if known else None, highest=most, unit="µg", lacks=lacks)
 
-    plan.checks.append(checks)
+    plan.checks.append(lambda outcome: [by_loading(outcome, check)])
 
 
 def reference_weighing(plan: Plan, clause: str, within_h: float) -> None:
@@ -70,16 +76,16 @@ def face_velocity(plan: Plan, clause: str, heavy_least: float) -> None:
     """0.90 to 1.00 m/s for all but 5 % of the readings. A heavily loaded filter may be run at `heavy_least`."""
     name = "filter_face_velocity"
 
-    def checks(outcome: Outcome) -> Iterator[Check]:
-        least, share = heavy_least if loading_mg(outcome) > HEAVY_LOAD_MG else 0.90, None
+    def check(outcome: Outcome, loading_mg: float) -> Check:
+        least, share = heavy_least if loading_mg > HEAVY_LOAD_MG else 0.90, None
         allowed = f"< 5 % of the readings outside {least:.2f} to 1.00 m/s"
         readings = outcome.values.series(name) if plan.has(name) else np.empty(0)
         if len(readings := np.round(readings[~np.isnan(readings)], 9)):
             share = 100 * float(((readings < least) | (readings > 1.00)).mean())
         passed, lacks = (None, f"channels.{name}") if share is None else (round(share, 9) < 5, None)
-        yield Check(name, clause, share, allowed, passed, lacks)
+        return Check(name, clause, share, allowed, passed, lacks)
 
-    plan.checks.append(checks)
+    plan.checks.append(lambda outcome: [by_loading(outcome, partial(check, outcome))])
 
 
 def harmonised_sampling(plan: Plan, clause: str, diluent_clause: str) -> None:

@@ -22,6 +22,8 @@ def stall(plan: Plan, clause: str, between_modes: bool = True) -> None:
     """An engine that has not yet started when the test begins has not stalled."""
     floor = plan.stall_rpm = max(_STALLED_RPM, _STALLED_SHARE_OF_IDLE * (plan.test.engine.idle_rpm or 0))
     start_s = plan.test.test.engine_start_s or 0.0
+    is_running = plan.test.test.cycle.startswith(("whsc", "rmc-", "lsi-nrtc"))  # These begin with a running engine.
+    cranking_s = 0 if is_running else _CRANKING_S
 
     def checks(outcome: Outcome) -> Iterator[Check | str]:
         line, longest = outcome.timeline, None
@@ -32,7 +34,7 @@ def stall(plan: Plan, clause: str, between_modes: bool = True) -> None:
                 whole = [slice(min(span.start for span in spans), max(span.stop for span in spans))]
                 stalled &= np.isin(np.arange(len(stalled)), np.r_[tuple(whole if between_modes else spans)])
             found = [(past - first, first) for first, past in stretches(stalled)]
-            found = [(points, first) for points, first in found if first or points * line.period_s > _CRANKING_S]
+            found = [(points, first) for points, first in found if first or points * line.period_s > cranking_s]
             points, first = max(found, default=(0, 0))
             longest = points * line.period_s
             if longest > LONGEST_DROPOUT_S + 1e-9:
@@ -50,9 +52,10 @@ def engine_start(plan: Plan, clause: str) -> None:
 
 
 def cold_and_hot(plan: Plan, cold_clause: str, soak_clause: str, soak_min: float) -> None:
-    """A run that does not name its phase is taken to be hot."""
+    """A run that does not name its phase is taken to be hot, unless it has start temperatures and no soak."""
     test, cold = plan.test, plan.test.cold_start
-    if test.test.phase == "cold" or (test.conditions.start_temperatures_k and not cold and not test.test.phase):
+    seems_cold = test.conditions.start_temperatures_k and test.conditions.soak_min is None and not cold
+    if test.test.phase == "cold" or (seems_cold and not test.test.phase):
         declared(plan, "start_temperatures_k", cold_clause, 293, 303)
     else:
         declared(plan, "soak_min", soak_clause, soak_min - 1, soak_min + 1)

@@ -33,7 +33,7 @@ def check_european(plan: Plan, annex: str) -> None:
 
 
 def _engine(plan: Plan, annex: str) -> None:
-    engine.charge_air(plan, f"{annex}, 2.2")
+    engine.charge_air(plan, f"{annex}, 2.2", pressure_drop=False)
     engine.intake_restriction(plan, f"{annex}, 2.3", "within 0.1 kPa", lambda most: (most - 0.1, most + 0.1))
     engine.back_pressure(plan, f"{annex}, 2.4", "within 1 kPa", lambda most: (most - 1, most + 1))
     litres = plan.test.conditions.exhaust_volume_specified_l

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream.arrays import block_means
 from dynostream.bounds import always_within, within
-from dynostream.cycles.reference import full_load
+from dynostream.cycles.reference import auxiliaries_nm, full_load
 from dynostream.plan import Outcome, Plan
 from dynostream.plan.calculation import spread
 from dynostream.result import Check
@@ -37,16 +38,19 @@ def _checks(plan: Plan, outcome: Outcome, clause: str) -> Iterator[Check]:
     early, settled = round(_EARLY_S / line.period_s), round(_SETTLED_S / line.period_s)
 
     def bounded(name: str, values: Sequence[float], middle: float, off: float, unit: str) -> Check:
+        """The steps that can be told apart may fail a check, but it takes all of them to pass it."""
         found = spread(np.array(values, dtype=float))
-        return always_within(f"smoke.{name}", clause, found, middle - off, middle + off, unit, lacks)
+        check = always_within(f"smoke.{name}", clause, found, middle - off, middle + off, unit, lacks)
+        return replace(check, passed=None, lacks=lacks) if check.passed and len(steps) < len(line.modes) else check
 
     def off_target(name: str, spans: dict[int, slice]) -> list[float]:
         """Of each second: the speed in rpm, or the torque in % of the maximum at that speed."""
         found: list[float] = []
-        for number in spans.keys() & targets.keys() if name in line.channels else ():
+        for number in spans.keys() & targets.keys() if name in plan.test.measured() else ():
             means = block_means(line.series(name)[spans[number]], line.per_second)
-            most_nm = full_load(plan.test.engine).torque_at(targets[number])
-            found += (means - targets[number] if name == "speed" else 100 * means / most_nm).tolist()
+            engine, rpm = plan.test.engine, targets[number]
+            load_pct = 100 * (means + auxiliaries_nm(engine, rpm)) / full_load(engine).torque_at(rpm)
+            found += (means - rpm if name == "speed" else load_pct).tolist()
         return found
 
     yield bounded("step_time", [_seconds(line, span) for span in steps.values()], 10, 1, "s")

@@ -22,7 +22,8 @@ def _engine(plan: Plan, annex: str) -> None:
     engine.harmonised_back_pressure(plan, f"{annex}, 6.5")
     engine.regeneration(plan, f"{annex}, 6.6", factors_needed=plan.test.test.phase != "cold")
     engine.fuel_temperature(plan, f"{annex}, 6.9")
-    engine.crankcase(plan, f"{annex}, 6.10", may_be_open=plan.test.engine.aspiration != "natural")
+    aspiration = plan.test.engine.aspiration
+    engine.crankcase(plan, f"{annex}, 6.10", may_be_open=aspiration != "natural" if aspiration else None)
     engine.map_sweep(plan, f"{annex}, 7.4.3")
     engine.map_end(plan, f"{annex}, 7.4.2 and 7.4.6")
 
@@ -48,7 +49,7 @@ def _gases(plan: Plan, annex: str) -> None:
     raw = plan.test.test.sampling == "raw"
     analysers.ranges(plan, f"{annex}, 7.5.3 and 9.3.1.1")
     analysers.response_time(plan, f"{annex}, 8.4.1.2 and 7.6.6", 10 if raw else 20)
-    analysers.ammonia(plan, f"{annex}, A.7.2")
+    analysers.ammonia(plan, f"{annex}, A.7.2", 453, 473)
     analysers.dryer(plan, f"{annex}, 9.3.9.4.1")
     analysers.bags(plan, f"{annex}, 7.8.5", 30, 60)
     if plan.test.engine.ignition == "compression":

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynostream.cycles.modal import ModalCycle, Mode
+from dynostream.cycles.non_road import lacking
 from dynostream.cycles.non_road_speeds import family
 from dynostream.cycles.reference import full_load, speed_at_power
 from dynostream.errors import InputError
@@ -56,12 +57,14 @@ def check_applies(plan: Plan) -> None:
 def _findings(plan: Plan, outcome: Outcome, count: int) -> Iterator[Finding]:
     points = {order: point for order in range(1, count + 1) if (point := _point(plan, outcome, order, count))}
     if not points:
-        yield Check("control_points", _CLAUSE, None, "at most twice the limits", None, "one or more control points")
+        as_mode = f", or that point logged as mode {len(plan.modal.modes) - count + 1}" if plan.modal else ""
+        yield Check("control_points", _CLAUSE, None, "at most twice the limits", None, f"[control_points.1]{as_mode}")
     for order, point in points.items():
         name, speed, torque = f"control_point.{order}", point.speed_rpm, point.torque_nm
         known = speed and torque and (plan.reference or (plan.modal and not plan.modal.lacks))
         inside = _is_inside(plan, speed, torque) if known and speed and torque else None
-        lacks = "its speed and torque, and the engine's data" if inside is None else None
+        engine_data = lacking(plan.test.engine, plan.test.test.cycle.removeprefix("rmc-"))
+        lacks = (engine_data or f"control_points.{order}.speed_rpm and torque_nm") if inside is None else None
         yield Check(f"{name}.area", _AREA, speed, "inside the control area", inside, lacks)
         for limit in plan.limits:
             if limit.name == "nh3" or (limit.name in ("pm", "pn") and inside and _spares_particulates(plan, point)):

@@ -1,7 +1,7 @@
 """How a test must be run under UN R96, Annex 4. The clauses are those of Regulation (EU) 2017/654, Annex VI."""
 
-from collections.abc import Iterator
-from math import inf
+from collections.abc import Callable, Iterator
+from math import inf, pi
 
 from dynostream.bounds import within
 from dynostream.cycles import non_road
@@ -123,12 +123,14 @@ def _cycle(plan: Plan) -> None:
 
 
 def _gases(plan: Plan) -> None:
-    analysers.ammonia(plan, f"{VI}, Appendix 4")
+    analysers.ammonia(plan, f"{VI}, Appendix 4, 2", 383, 464, of_set_point=True)
     analysers.dryer(plan, f"{VI}, 9.3.2.3.1.1")
     analysers.heated_line(plan, f"{VI}, 9.3.2.2(b)", 464, 11)
     analysers.bags(plan, f"{VI}, 7.3.2.3", 30, 60)
     if plan.test.bags.sample:
         declared(plan, "drift_check_min", f"{VI}, 7.3.2.3(a)", highest=30)
+    elif (drift := plan.test.drift.get("nh3")) and drift.responses():
+        declared(plan, "drift_check_min", f"{VI}, Appendix 4, 3.4.1", highest=30)
     step = plan.calculation.steps.get("exhaust_kg_per_s")
     if step and fuel_name(plan.test) == "hydrogen":
         lawful = "air_flow" in step.inputs
@@ -158,14 +160,19 @@ def _filters(plan: Plan) -> None:
 
 def _by_loading(plan: Plan, outcome: Outcome) -> Iterator[Check]:
     """A heavily loaded filter is conditioned for longer, and may be less efficient."""
-    given, heavy = plan.test.conditions, filters.loading_mg(outcome) > filters.HEAVY_LOAD_MG
-    for name, clause, key, least, unit in (
-        ("filter_conditioning_before", "8.2.3.5", "min", 60 if heavy else 30, "min"),
-        ("filter_conditioning_after", "8.2.4.5", "min", 60 if heavy else 30, "min"),
-        ("filter_efficiency", "9.3.3.4.1", "pct", 98 if heavy else 99.7, "%"),
-    ):
-        value, lacks = getattr(given, f"{name}_{key}"), f"conditions.{name}_{key}"
-        yield within(name, f"{VI}, {clause}", value, lowest=least, unit=unit, lacks=lacks)
+    given = plan.test.conditions
+    stain_mm2 = pi / 4 * (given.filter_stain_mm or 38) ** 2
+
+    def at_least(key: str, paragraph: str, least: Callable[[float], float], heaviest: bool = True) -> Check:
+        name, _, unit = key.replace("_pct", "_%").rpartition("_")
+        clause, value, lacks = f"{VI}, {paragraph}", getattr(given, key), f"conditions.{key}"
+        return filters.by_loading(
+            outcome, lambda mg: within(name, clause, value, least(mg), inf, unit, lacks), heaviest
+        )
+
+    yield at_least("filter_conditioning_before_min", "8.2.3.5", lambda mg: 60 if mg >= filters.HEAVY_LOAD_MG else 30)
+    yield at_least("filter_conditioning_after_min", "8.2.4.5", lambda mg: 60 if mg > 0.353e-3 * stain_mm2 else 30)
+    yield at_least("filter_efficiency_pct", "9.3.3.4.1", lambda mg: 98 if mg > filters.HEAVY_LOAD_MG else 99.7, False)
     if "net_mg_per_kg" in outcome.values.by_name and not given.hepa_filter:
         gross, net = ((outcome.values.spread(name) or (0,))[0] for name in ("filter_mg_per_kg", "net_mg_per_kg"))
         share = 100 * (gross - net) / max(net, 1e-12)

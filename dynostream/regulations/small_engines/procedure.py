@@ -38,10 +38,10 @@ def _speed_peaks(plan: Plan, outcome: Outcome, clause: str) -> Iterator[Check]:
     assert plan.modal
     line, rated = outcome.timeline, plan.test.engine.rated_speed_rpm or plan.modal.speeds_rpm.get("full")
     offs = []
-    for mode in plan.modal.modes if line.logged and plan.has("speed") else ():
+    for mode in plan.modal.modes if line.logged and "speed" in plan.test.measured() else ():
         if rated and mode.speed_rpm and mode.speed_rpm != plan.test.engine.idle_rpm:
             speeds = block_means(line.series("speed")[line.last(mode.number, plan.modal.averaging_s)], line.per_second)
             lowest, highest = mode.governed_rpm or (mode.speed_rpm, mode.speed_rpm)
             offs += (100 * abs(speeds - speeds.clip(lowest, highest)) / rated).tolist()
-    lacks = "a log of the speed, and the engine's data"
+    lacks = plan.modal.lacks or "a log of the speed"
     yield within("mode.speed_peaks", clause, max(offs, default=None), highest=5, unit="% of rated speed", lacks=lacks)
