@@ -13,7 +13,7 @@ from dynostream import Recording, Samples, parse_test
 from dynostream.arrays import SECOND_NS, Array
 from dynostream.messages import Frame, Start, encode
 from producers.replay import Replay, Timed
-from producers.simulator.cell import SimulatedTest, simulate
+from producers.simulator.cell import Procedure, SimulatedTest, simulate
 from producers.simulator.fleet import ENGINES
 
 TEST_S = 1800
@@ -38,8 +38,9 @@ def _as_read(values: Array) -> Array:
 
 @cache
 def simulated(variant: int) -> SimulatedTest:
-    whole, random = simulate("cell", "whtc", ENGINES[variant], variant), np.random.default_rng(variant)
-    sources = {}
+    """The engine is already running, so that the test lasts TEST_S and a peer need not know of an engine start."""
+    whole = simulate("cell", "whtc", ENGINES[variant], variant, procedure=Procedure(phase=None))
+    random, sources = np.random.default_rng(variant), {}
     for name, samples in whole.recording.sources.items():
         period_ns = samples.period_ns if name == "ambient" else SECOND_NS // 10
         time_ns = np.arange(samples.time_ns[0] // period_ns + 1, samples.time_ns[-1] // period_ns) * period_ns

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from itertools import takewhile
 from pathlib import Path
@@ -51,20 +51,22 @@ def _pipeline(
     return embedded, embedded.poll, records
 
 
-def _ended(lab: Lab) -> set[str]:
+def _have_ended(lab: Lab, latest_runs: Mapping[str, str]) -> bool:
     with lab.lock:
-        return {cell.run.event.run for cell in lab.board.cells.values() if cell.run and cell.run.ended}
+        ended = {name: cell.run.event.run for name, cell in lab.board.cells.items() if cell.run and cell.run.ended}
+    return latest_runs.items() <= ended.items()
 
 
 def run_demo(
     settings: Settings, cells: int, speed: float, data_dir: Path | None, port: int | None, once: bool, stop: Event
 ) -> None:
-    out, begun = console(), set()
+    out = console()
+    latest_runs: dict[str, str] = {}
 
     def messages() -> Iterator[Timed]:
         for timed in fleet(cells, start_to_end_now(FIRST_ROUND_NS, speed), 1 if once else None):
             if isinstance(timed[1], Start):
-                begun.add(timed[1].run)
+                latest_runs[timed[1].cell] = timed[1].run
             yield timed
 
     with ExitStack() as stack:
@@ -85,13 +87,13 @@ def run_demo(
                 heard = time.monotonic()
             if out.is_terminal:
                 live.update(fleet_table(lab), refresh=True)
-            elif time.monotonic() > printed + _PRINT_EVERY_S and not (once and begun <= _ended(lab)):
+            elif time.monotonic() > printed + _PRINT_EVERY_S and not (once and _have_ended(lab, latest_runs)):
                 out.print(fleet_table(lab), "")
                 printed = time.monotonic()
 
         publish(takewhile(lambda _: not stop.is_set(), messages()), publisher, settings.samples_topic, speed, tick)
         heard = time.monotonic()
-        while not stop.is_set() and not begun <= _ended(lab):
+        while not stop.is_set() and not _have_ended(lab, latest_runs):
             if time.monotonic() > heard + _PATIENCE_S:
                 raise ServiceError(f"no result has come for {_PATIENCE_S} s. Is `dynostream process` running?")
             tick()

@@ -28,7 +28,7 @@ def demo(
 ) -> None:
     """Run a simulated fleet, and serve the console.
 
-    Without Kafka it all runs in this process.
+    Without Kafka it all runs in this process. The sixth cell runs a cold and a hot WHTC, which are one test.
 
     \b
     Example:

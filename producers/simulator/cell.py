@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -12,26 +13,29 @@ from dynostream.cycles.reference import Reference
 from dynostream.cycles.schedules import printed_schedule
 from dynostream.regulations import fitted_cycle
 from dynostream.testfile import TestFile
-from producers.simulator import chemistry
-from producers.simulator.chemistry import Gas
-from producers.simulator.engine import STEP_S, Engine, Run, Weather, run
+from producers.simulator import chemistry, tunnels
+from producers.simulator.chemistry import CHILLER_VAPOUR_KPA, ppm
+from producers.simulator.engine import START_S, STEP_S, Demand, Engine, Run, Weather, from_standstill, run
 from producers.simulator.sensors import LEAD_S, TAIL_S, Instruments
+from producers.simulator.tunnels import Tables
 
-_CHILLER_VAPOUR_KPA = 0.81  # saturated at 4 °C
-_BACKGROUND = {"fuel": 2e-6, "co": 1e-6, "no": 0.1e-6}  # mol per mol of the dilution air
 _WHTC_S = 1800
-
-Tables = dict[str, dict[str, object]]
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """What is run. `tables` add to those of the test file."""
+    """What is run. `tables` add to those of the test file.
+
+    A WHTC or NRTC is the run of its `phase`, and begins with the engine's start. Without a phase, the engine is
+    already running. With raw sampling, `all_pollutants` adds ammonia, and particulates by mass and number.
+    """
 
     regulation: str = "r49-07"
     cycle: str = "whtc"
     sampling: str = "raw"
     tables: Tables = field(default_factory=lambda: {"limits": {"standard": "euro-vi"}})
+    phase: Literal["cold", "hot"] | None = "hot"
+    all_pollutants: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class SimulatedTest:
     entry: dict[str, object]
     true_work_kwh: float
     true_mass_g: Mapping[str, float]
+    true_particles: float
 
 
 def simulate(
@@ -56,12 +61,14 @@ def simulate(
     test = {"id": test_id, "cell": cell, "regulation": procedure.regulation, "cycle": procedure.cycle, "start_s": 0}
     tables: Tables = {"test": test | {"sampling": procedure.sampling}, "engine": engine.table()}
     tables["fuel"] = {"name": engine.fuel.name}
+    if procedure.phase and procedure.cycle in ("whtc", "nrtc"):
+        tables["test"] |= {"phase": procedure.phase, "engine_start_s": START_S}
     tables |= {name: tables.get(name, {}) | table for name, table in procedure.tables.items()}
     fitted = fitted_cycle(parse_test(tables))
     assert fitted is not None
-    reference, duration_s = _demand(fitted, tables)
+    reference, duration_s = _demand(engine, fitted, tables)
     time_s = np.arange(-LEAD_S, duration_s + TAIL_S, STEP_S)
-    truth = run(engine, reference, time_s, Weather.drawn(time_s, random))
+    truth = run(engine, reference, time_s, Weather.drawn(time_s, random), cold=procedure.phase == "cold")
     seconds = _seconds_counted(fitted, time_s, duration_s)
 
     corrects_drift = procedure.regulation in ("r49-07", "r96")
@@ -74,8 +81,12 @@ def simulate(
         rates["thc"] = exhaust["fuel"] * engine.fuel.g_per_mol
     if procedure.sampling == "raw":
         _analyse_raw(instruments, engine, truth)
+        if procedure.all_pollutants:
+            _analyse_ammonia(instruments, truth)
+            instruments.hold("hc_line_temperature", "degC", 191, 0.3)
+            entry, rates["pm"] = tunnels.partial_flow(instruments, engine, truth, seconds, tables), truth.soot_g_per_s
     else:
-        entry = _dilute(instruments, engine, truth, seconds, tables)
+        entry = tunnels.full_flow(instruments, engine, truth, seconds, tables)
         rates["pm"] = truth.soot_g_per_s
         rates["co2"] -= truth.air["co2"] * chemistry.MOLAR_MASS["co2"]  # The background correction leaves it out.
     tables |= {"channels": dict(instruments.channels), "drift": instruments.before}
@@ -84,7 +95,8 @@ def simulate(
     tables["windows"] = {"work_kwh": round(work_kwh / 4, 3) or 1}
     masses = {name: float(rate @ seconds) for name, rate in rates.items()}
     entry = {"drift": instruments.after, **entry}
-    return SimulatedTest(parse_test(tables), instruments.recording(), entry, work_kwh, masses)
+    particles = tunnels.PARTICLES_PER_G * float(truth.soot_g_per_s @ seconds)
+    return SimulatedTest(parse_test(tables), instruments.recording(), entry, work_kwh, masses, particles)
 
 
 def _whtc(duration_s: float) -> Procedure:
@@ -103,10 +115,13 @@ def _mode_times(cycle: ModalCycle) -> list[tuple[float, float]]:
     return [(float(end - length), float(end)) for length, end in zip(lengths, np.cumsum(lengths), strict=True)]
 
 
-def _demand(fitted: Reference | ModalCycle, tables: Tables) -> tuple[tuple[Array, Array, Array], float]:
+def _demand(engine: Engine, fitted: Reference | ModalCycle, tables: Tables) -> tuple[Demand, float]:
     """Time, speed and torque for the dynamometer, and the test's length. Modes are marked in `tables`."""
     if isinstance(fitted, Reference):
-        return (fitted.time_s, fitted.speed_rpm, fitted.torque_nm), fitted.schedule.duration_s
+        demand = fitted.time_s, fitted.speed_rpm, fitted.torque_nm
+        return from_standstill(
+            engine, demand
+        ) if fitted.start_s else demand, fitted.start_s + fitted.schedule.duration_s
     times = _mode_times(fitted)
     tables["modes"] = {str(number): {"start_s": start} for number, (start, _) in enumerate(times, 1)}
     tables["test"]["duration_s"] = times[-1][1]
@@ -137,56 +152,20 @@ def _measure_engine(instruments: Instruments, engine: Engine, truth: Run) -> Non
     measure("ambient", "barometric_pressure", "hPa", 10 * weather.pressure_kpa, 0.05)
 
 
-def _ppm(gas: Gas, name: str) -> Array:
-    return 1e6 * gas[name] / chemistry.total(gas)
-
-
 def _analyse_raw(instruments: Instruments, engine: Engine, truth: Run) -> None:
-    dry = chemistry.chilled(truth.exhaust, _CHILLER_VAPOUR_KPA / truth.weather.pressure_kpa)
-    instruments.analyse("nox", "ppm", "dry", _ppm(dry, "no"))
+    dry = chemistry.chilled(truth.exhaust, CHILLER_VAPOUR_KPA / truth.weather.pressure_kpa)
+    instruments.analyse("nox", "ppm", "dry", ppm(dry, "no"))
     if not engine.fuel.c:
-        instruments.measure("ambient", "sample_line_temperature", "degC", np.full(len(truth.time_s), 113.0), 0.2)
+        instruments.hold("sample_line_temperature", "degC", 113, 0.2)
         return
-    instruments.analyse("co", "ppm", "dry", _ppm(dry, "co"))
-    instruments.analyse("co2", "%", "dry", _ppm(dry, "co2") / 1e4)
-    instruments.analyse("thc", "ppmC3", "wet", _ppm(truth.exhaust, "fuel") * engine.fuel.c / 3)
+    instruments.analyse("co", "ppm", "dry", ppm(dry, "co"))
+    instruments.analyse("co2", "%", "dry", ppm(dry, "co2") / 1e4)
+    instruments.analyse("thc", "ppmC3", "wet", ppm(truth.exhaust, "fuel") * engine.fuel.c / 3)
     if engine.fuel == chemistry.METHANE:
-        instruments.analyse("ch4", "ppm", "wet", _ppm(truth.exhaust, "fuel"))
+        instruments.analyse("ch4", "ppm", "wet", ppm(truth.exhaust, "fuel"))
 
 
-def _dilute(instruments: Instruments, engine: Engine, truth: Run, seconds: Array, tables: Tables) -> dict[str, object]:
-    """A critical flow venturi without a heat exchanger; NOx and HC continuously, CO and CO2 from bags."""
-    exhaust, weather = chemistry.total(truth.exhaust), truth.weather
-    kelvin = 300 + 25 * exhaust / exhaust.max()
-    m3_per_s = 3 * exhaust.max() * chemistry.MOLAR_VOLUME_M3 * np.sqrt(300 / kelvin)
-    calibration = float(m3_per_s[0] * np.sqrt(kelvin[0]) / 95)
-    air = chemistry.humid_air(np.ones(len(exhaust)), weather.water_mol_per_mol_dry)
-    air |= {name: share * chemistry.total(air) for name, share in _BACKGROUND.items()}
-    added = (m3_per_s / chemistry.MOLAR_VOLUME_M3 - exhaust) / chemistry.total(air)
-    diluted = {name: amount + added * air.get(name, 0.0) for name, amount in truth.exhaust.items()}
-    # The engine breathes the same air, and what it does not burn of it keeps its background.
-    excess_air = truth.exhaust["o2"] / truth.air["o2"] * chemistry.total(truth.air)
-    diluted |= {name: diluted[name] + share * excess_air for name, share in _BACKGROUND.items()}
-    instruments.measure("dyno", "cvs_temperature", "K", kelvin, 0.05)
-    instruments.measure("dyno", "cvs_pressure", "kPa", np.full(len(kelvin), 95.0), 0.02)
-    instruments.analyse("nox", "ppm", "wet", _ppm(diluted, "no"))
-    instruments.analyse("thc", "ppmC1", "wet", _ppm(diluted, "fuel") * engine.fuel.c)
-    tables["dilution"] = {"meter": "cfv", "venturi_calibration": calibration}
-    tables["particulates"] = {}
-
-    def bag(gas: Gas, name: str, basis: str) -> dict[str, object]:
-        filled = {each: np.atleast_1d(amount @ seconds) for each, amount in gas.items()}
-        filled = chemistry.chilled(filled, _CHILLER_VAPOUR_KPA / weather.pressure_kpa[0]) if basis == "dry" else filled
-        value = float(_ppm(filled, name)[0]) * (engine.fuel.c if name == "fuel" else 1)
-        return {"value": value, "unit": "ppm", "basis": basis}
-
-    sample = {name: bag(diluted, name, "dry") for name in ("co", "co2")}
-    background = {name: bag(air, name, "dry") for name in ("co", "co2")}
-    background |= {"nox": bag(air, "no", "wet"), "thc": bag(air, "fuel", "wet")}
-    sampled_share = 1 / 2000
-    weighed = {"gain_mg": 1000 * sampled_share * float(truth.soot_g_per_s @ seconds)}
-    sample_kg = sampled_share * 1.293 * float(m3_per_s @ seconds)
-    return {
-        "bags": {"sample": sample, "background": background},
-        "particulates": {"filter": weighed, "sample_kg": sample_kg},
-    }
+def _analyse_ammonia(instruments: Instruments, truth: Run) -> None:
+    """A trace slips through the catalyst, more of it as more urea is dosed."""
+    instruments.analyse("nh3", "ppm", "wet", 0.5 + 6 * truth.fuel_g_per_s / truth.fuel_g_per_s.max())
+    instruments.hold("nh3_line_temperature", "degC", 190, 0.3)

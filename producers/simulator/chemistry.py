@@ -16,6 +16,7 @@ DRY_AIR = {"n2": 0.78078, "o2": 0.20946, "ar": 0.00934, "co2": 0.00042}
 DRY_AIR_G_PER_MOL = sum(share * MOLAR_MASS[name] for name, share in DRY_AIR.items())
 
 MOLAR_VOLUME_M3 = 0.022414
+CHILLER_VAPOUR_KPA = 0.81  # saturated at 4 °C
 WATER_GAS_CONSTANT = 3.5  # CO times H2O over CO2 times H2, as it freezes in an engine
 
 Gas = Mapping[str, Array]
@@ -84,6 +85,10 @@ def burn(fuel: Fuel, fuel_g_per_s: Array, air: Gas, unburnt: Array, co: Array, n
 
 def total(gas: Gas) -> Array:
     return np.asarray(np.sum(list(gas.values()), axis=0))
+
+
+def ppm(gas: Gas, name: str) -> Array:
+    return 1e6 * gas[name] / total(gas)
 
 
 def grams(gas: Gas, fuel: Fuel) -> Array:

@@ -9,9 +9,14 @@ from producers.simulator import chemistry
 from producers.simulator.chemistry import Fuel, Gas
 
 STEP_S = 0.02
+START_S = 4.0  # from the first turn of the starter to the start of the cycle
 
 _SPEED_RPM = np.array([600.0, 800, 1000, 1200, 1400, 1600, 1800, 1900, 2000, 2100, 2200])
 _TORQUE_NM_PER_LITRE = np.array([90.0, 135, 178, 185, 185, 172, 155, 145, 120, 70, 0])
+_CRANKING_RPM, _FIRING_RPM = 160, 200
+_LIGHT_OFF_S, _OIL_WARM_S = 420, 400
+
+Demand = tuple[Array, Array, Array]  # time, speed and torque
 
 
 @dataclass(frozen=True)
@@ -80,17 +85,28 @@ def lagged(values: Array, time_constant_s: float) -> Array:
     return np.convolve(padded, kernel / kernel.sum(), "valid")
 
 
-def run(engine: Engine, reference: tuple[Array, Array, Array], time_s: Array, weather: Weather) -> Run:
-    """`reference` is time, speed and torque."""
+def from_standstill(engine: Engine, reference: Demand) -> Demand:
+    """The starter turns the engine from time 0, until it fires and runs up to the `reference` that begins later."""
+    time_s, rpm, nm = reference
+    cranking = _CRANKING_RPM * engine.speed_scale
+    return np.r_[0, 0.3, 1.5, 2.5, time_s], np.r_[0, cranking, cranking, rpm[0], rpm], np.r_[0, 0, 0, 0, nm]
+
+
+def run(engine: Engine, reference: Demand, time_s: Array, weather: Weather, cold: bool = False) -> Run:
+    """A `cold` engine has thicker oil at first, and a catalyst that has yet to light off."""
     reference_s, reference_rpm, reference_nm = reference
     speed = lagged(np.interp(time_s, reference_s, reference_rpm), 0.15)
     torque = lagged(np.interp(time_s, reference_s, reference_nm), 0.12)
 
-    # A Willans line: fuel pays for brake torque plus friction, and is cut while the engine is motored.
-    indicated_nm = np.maximum(torque + engine.litres * (7 + speed / engine.speed_scale / 250), 0)
+    thickness = 1 + 0.5 * cold * np.exp(-time_s / _OIL_WARM_S)
+    unconverted = 1 + 6 * cold * np.exp(-((time_s / _LIGHT_OFF_S) ** 4))
+
+    # A Willans line: fuel pays for brake torque plus friction, and is cut while the engine is motored or cranked.
+    friction_nm = engine.litres * (7 + speed / engine.speed_scale / 250) * thickness
+    indicated_nm = np.maximum(torque + friction_nm, 0) * (speed > _FIRING_RPM * engine.speed_scale)
     fuel = indicated_nm * speed * np.pi / 30_000 / (engine.efficiency * engine.fuel.heating_value_kj_per_g)
     load = indicated_nm / (_TORQUE_NM_PER_LITRE.max() * engine.litres * engine.torque_scale)
-    boost, swept = lagged(load, 0.8), engine.litres * speed / 120 * 1.05
+    boost, swept = lagged(load, 0.8), engine.litres * np.maximum(speed, 1) / 120 * 1.05
     if engine.excess_air:
         dry_air = np.maximum(0.05 * swept, engine.excess_air * engine.fuel.air_g_per_g * fuel)
     else:
@@ -99,8 +115,9 @@ def run(engine: Engine, reference: tuple[Array, Array, Array], time_s: Array, we
 
     # NOx rises with load and falls with humidity; CO comes in puffs while the turbocharger catches up.
     dryness = 1 - 10 * (weather.water_mol_per_mol_dry - 0.017)
-    nox_g = fuel / 1000 * engine.nox_g_per_kg_fuel * (0.6 + 0.8 * load) * dryness
+    nox_g = fuel / 1000 * engine.nox_g_per_kg_fuel * (0.6 + 0.8 * load) * dryness * unconverted
     co_g = fuel / 1000 * (1.2 + 25 * np.maximum(load - boost, 0)) * bool(engine.fuel.c)
     unburnt_g = fuel / 1000 * engine.unburnt_g_per_kg * (1.3 - load)
+    soot_g, co_g, unburnt_g = co_g / 100, co_g * unconverted, unburnt_g * unconverted
     exhaust = chemistry.burn(engine.fuel, fuel, air, unburnt_g / engine.fuel.g_per_mol, co_g / 28.0101, nox_g / 46.0055)
-    return Run(time_s, weather, speed, torque, fuel, air, exhaust, co_g / 100)
+    return Run(time_s, weather, speed, torque, fuel, air, exhaust, soot_g)

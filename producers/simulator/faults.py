@@ -10,6 +10,7 @@ import numpy as np
 from dynostream import Samples
 from dynostream.arrays import Array, to_ns
 from dynostream.messages import Frame, Start
+from dynostream.testfile import with_entry
 from dynostream.testfile.channels import GASES
 from producers.replay import Timed
 from producers.simulator.cell import SimulatedTest
@@ -52,13 +53,24 @@ def misread(
 def scale(
     simulated: SimulatedTest, channel: str, factor: float, from_s: float, until_s: float = math.inf
 ) -> SimulatedTest:
-    """A flow meter that is off, a derated engine's torque, or the NOx of a catalyst that has stopped working."""
+    """A flow meter that is off, or a derated engine's torque. A gas may leave its analyser's range."""
     return _altered(simulated, channel, from_s, until_s, lambda _, readings: readings * factor)
+
+
+def emit_more(simulated: SimulatedTest, gas: str, factor: float, from_s: float) -> SimulatedTest:
+    """A catalyst that has stopped working, seen by an analyser whose range is wide enough for that."""
+    wider = {"full_scale": factor * (simulated.test.drift[gas].full_scale or 0)}
+    return replace(scale(simulated, gas, factor, from_s), test=with_entry(simulated.test, {"drift": {gas: wider}}))
 
 
 def shift(simulated: SimulatedTest, channel: str, by: float, from_s: float, until_s: float = math.inf) -> SimulatedTest:
     """Air conditioning that fails, or a dynamometer that misses its set point."""
     return _altered(simulated, channel, from_s, until_s, lambda _, readings: readings + by)
+
+
+def stall(simulated: SimulatedTest, from_s: float, until_s: float) -> SimulatedTest:
+    """The dynamometer shows an engine that stands still."""
+    return misread(misread(simulated, "speed", 0, from_s, until_s), "torque", 0, from_s, until_s)
 
 
 def leak(simulated: SimulatedTest, air_share: float, from_s: float, until_s: float = math.inf) -> SimulatedTest:

@@ -12,7 +12,15 @@ GAS_WHTC = (
 )
 HYDROGEN_NRTC = (
     Engine("4.8 l hydrogen loader", 4.8, 3.0, chemistry.HYDROGEN, excess_air=2.4, efficiency=0.45),
-    Procedure("r96", "nrtc", tables={"limits": {"category": "NRE-v-6"}, "methods": {"u": "densities"}}),
+    Procedure(
+        "r96",
+        "nrtc",
+        tables={
+            "engine": {"aspiration": "turbocharged"},
+            "limits": {"category": "NRE-v-6"},
+            "methods": {"u": "densities"},
+        },
+    ),
 )
 DIESEL_C1 = (Engine("4.4 l tractor", 4.4, 1.4), Procedure("r96", "c1", tables={"limits": {"category": "NRE-v-5"}}))
 DIESEL_ESC = (

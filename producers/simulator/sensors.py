@@ -31,13 +31,17 @@ class Instruments:
         self.channels[name] = {"column": name, "unit": unit, "source": source, "delay_s": delay_s}
         return readings
 
+    def hold(self, name: str, unit: str, level: float, noise: float) -> None:
+        """What a controller keeps steady, such as a heated line's temperature."""
+        self.measure("ambient", name, unit, np.full(len(self._time_s), level), noise)
+
     def analyse(self, name: str, unit: str, basis: str, truth: Array) -> None:
         """The analyser's zero and gain move steadily from the check before the test to the one after.
 
         Where the regulation corrects no drift, a lab keeps its analysers ten times as steady.
         """
         span_gas, steadiness = float(f"{1.3 * truth.max():.2g}"), 1 if self._drifting else 10
-        delay_s = round(self._random.uniform(1.5, 6.0), 2)
+        full_scale, delay_s = float(f"{1.15 * span_gas:.2g}"), round(self._random.uniform(1.5, 6.0), 2)
         readings = self.measure("analyser", name, unit, truth, span_gas * 3e-4, delay_s)
         self.channels[name]["basis"] = basis
         zeros = span_gas * (self._random.normal(0, 2e-4) + np.array([0, self._random.normal(0, 1e-4)])) / steadiness
@@ -48,7 +52,12 @@ class Instruments:
         readings *= np.interp(at_s, ends_s, gains)
         readings += np.interp(at_s, ends_s, zeros)
         zero, span = zeros.tolist(), (zeros + gains * span_gas).tolist()
-        self.before[name] = {"span_gas": span_gas, "zero_before": zero[0], "span_before": span[0]}
+        self.before[name] = {
+            "span_gas": span_gas,
+            "zero_before": zero[0],
+            "span_before": span[0],
+            "full_scale": full_scale,
+        }
         self.after[name] = {"zero_after": zero[1], "span_after": span[1]}
 
     def recording(self) -> Recording:

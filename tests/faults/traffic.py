@@ -12,7 +12,7 @@ from dynostream import Recording, Samples, parse_test
 from dynostream.messages import Entry, Frame, Stop, encode
 from producers.publisher import KafkaPublisher
 from producers.replay import Replay
-from producers.simulator.cell import simulate
+from producers.simulator.cell import Procedure, simulate
 from producers.simulator.fleet import ENGINES
 from tests.lab.cases import SECOND, tables
 from tests.lab.logs import T0
@@ -102,7 +102,8 @@ class LongTest:
     watched = CELLS[:1]
 
     def __init__(self, hours):
-        simulated, self.backlog_s = simulate(CELLS[0], "long", ENGINES[0], 1), 3600 * hours
+        simulated = simulate(CELLS[0], "long", ENGINES[0], 1, procedure=Procedure(phase=None))
+        self.backlog_s = 3600 * hours
         sources, rounds = {}, 2 * hours + 1
         for name, samples in simulated.recording.sources.items():
             once = samples.between(0, 1800 * SECOND - 1)

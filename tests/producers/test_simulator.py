@@ -6,11 +6,14 @@ from msgspec.structs import replace
 from pytest import approx
 
 from dynostream import evaluate
+from dynostream.messages import Start
 from dynostream.testfile import Corrections, with_entry
 from producers.replay import Replay
 from producers.simulator import chemistry, scenarios
 from producers.simulator.cell import Procedure, simulate
-from producers.simulator.fleet import ENGINES
+from producers.simulator.fleet import ENGINES, _cell
+from producers.simulator.paperwork import documented_whtc
+from tests.lab.cases import SECOND
 from tests.lab.logs import T0, Bench
 
 # The true NOx mass is what left the pipe, not what would have at the reference humidity.
@@ -78,6 +81,25 @@ def test_the_mass_method_the_molar_method_and_the_truth_agree_within_1_per_cent(
 def test_other_fuels_and_methods_meet_the_truth_within_1_per_cent(engine, procedure):
     found, truth = as_emitted(engine, procedure)
     assert found == approx(truth, rel=0.01)
+
+
+def test_a_cold_run_emits_more_and_a_partial_flow_tunnel_recovers_its_particulates():
+    cold, hot = (simulate("c", "t", ENGINES[0], 3, procedure=documented_whtc(phase)) for phase in ("cold", "hot"))
+    assert cold.true_mass_g["nox"] > 1.5 * hot.true_mass_g["nox"]
+    result = evaluate(replace(with_entry(cold.test, cold.entry), corrections=AS_EMITTED), cold.recording)
+    assert {name: result.pollutants[name].mass_g for name in cold.true_mass_g} == approx(cold.true_mass_g, rel=0.01)
+    assert result.figures["pn_particles"].value == approx(cold.true_particles, rel=0.01)
+
+
+def test_the_fleets_hot_run_follows_its_cold_run_and_is_a_complete_pass_even_across_midnight(tmp_path):
+    midnight_ns = (T0 // (86_400 * SECOND) + 1) * 86_400 * SECOND
+    log = [message for _, message in _cell(5, midnight_ns, rounds=1)]
+    first, second = (message.start_ns for message in log if isinstance(message, Start))
+    assert first < midnight_ns == second == first + (4 + 1800 + 600) * SECOND
+    cold, hot = (finished.result for finished in Bench(tmp_path).feed(log).finished)
+    assert (cold.verdict, hot.verdict, hot.outstanding) == ("no-limits", "pass", ())
+    mass_g = 0.14 * cold.pollutants["nox"].mass_g + 0.86 * hot.pollutants["nox"].mass_g
+    assert hot.pollutants["nox"].final_g_per_kwh == approx(1.15 * mass_g / (0.14 * cold.work_kwh + 0.86 * hot.work_kwh))
 
 
 @pytest.mark.parametrize("air_g_per_s", [150.0, 60.0])

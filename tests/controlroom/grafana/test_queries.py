@@ -179,7 +179,7 @@ def test_the_cell_dashboard(filled):
     means = [fmean(values) for values in figures("Correction factors") + figures("Intake humidity")]
     names = "dry_to_wet_factor", "nox_humidity_factor", "humidity_g_per_kg"
     assert means == approx([factors[name].mean for name in names], rel=1e-3)
-    assert min(figures("Speed")[0]) == approx(600, abs=2)
+    assert min(figures("Speed")[0][4:]) == approx(600, abs=2)  # after the engine's start
     for measured, reference in (figures("Speed"), figures("Torque")):
         assert fmean(measured) == approx(fmean(reference), rel=0.01)
     assert figures("Of its limit, provisional") == [[approx(nox.g_per_kwh / 0.460, rel=0.02)]]
@@ -239,7 +239,7 @@ def test_the_qa_dashboard(filled):
     assert bias["cell-05"] == approx(3, abs=0.5)  # Its air meter reads 3 % high.
     assert filled.by_cell("qa", "Span drift of $pollutant, of the span gas")["revised"] == 20
     assert filled.by_cell("qa", "Zero drift of $pollutant, of the span gas")["revised"] == 0
-    assert filled.by_cell("qa", "Utilisation")["cell-01"] == approx(4 * 1800 / RANGE_S)
+    assert filled.by_cell("qa", "Utilisation")["cell-01"] == approx(4 * 1804 / RANGE_S)
     (checks,) = filled.panel("qa", "Checks falling due")
     today = datetime.fromtimestamp(filled.range_ms()[1] / 1000, UTC).date()
     due = {f.cell: f.result.instruments[0].due for cell in ("cell-01", "cell-08") for f in filled.tests(cell)}

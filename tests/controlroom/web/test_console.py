@@ -318,9 +318,9 @@ def test_a_visitor_of_the_demo_reads_why_one_cell_is_invalid_and_another_fails(t
             page = visitor.open(next(line for line in demo.stdout if "The console is at" in line).split()[-1])
             expect(page.locator("#tile-cell-03")).to_contain_text("Missing data: NOx is known for", timeout=120_000)
             expect(page.locator("#tile-cell-04")).to_contain_text("mg/kWh, over its limit of 460")
-            for number in (1, 6, 7, 8):
+            for number, kind in ((1, "incomplete"), (6, "complete"), (7, "incomplete"), (8, "incomplete")):
                 page.goto(f"{page.url.partition('/cells')[0].rstrip('/')}/cells/cell-0{number}")
-                expect(page.locator("#last .badge")).to_contain_text("Pass, ")
+                expect(page.locator("#last .badge")).to_contain_text(f"Pass, {kind}")
                 expect(page.locator("path.reference")).to_have_count(2)
             page.goto("about:blank")
         finally:

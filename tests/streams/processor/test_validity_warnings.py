@@ -14,7 +14,8 @@ from dynostream.regulations import plan_test
 from dynostream.testfile import with_entry
 from producers.replay import Replay
 from producers.simulator import faults
-from producers.simulator.cell import simulate
+from producers.simulator.cell import Procedure, simulate
+from producers.simulator.fleet import ENGINES
 from producers.simulator.scenarios import DIESEL_ESC
 from tests.lab.cases import SECOND
 from tests.lab.logs import T0, Bench, logged, warnings_of
@@ -36,16 +37,24 @@ def result_of(simulated):
 
 
 @pytest.mark.parametrize(
-    ("check", "channel", "by", "words"),
+    ("regulation", "check", "channel", "by", "words"),
     [
-        ("humidity_range", "intake_temperature", 20, "above 25 g/kg"),
-        ("atmospheric_factor", "barometric_pressure", -150, "above 1.07"),
+        ("r96", "humidity_range", "intake_temperature", 20, "above 25 g/kg"),
+        ("r49-07", "atmospheric_factor", "barometric_pressure", -150, "above 1.07"),
     ],
 )
-def test_air_that_leaves_its_range(check, channel, by, words):
-    cleared = the_warning(messages_of(faults.shift(clean(150), channel, by, 60, 90)), "condition", check, 59, 60)
+def test_air_that_leaves_its_range(regulation, check, channel, by, words):
+    tables = {"test": {"schedule": clean(150).test.test.schedule}}
+    simulated = simulate("cell-01", "t1", ENGINES[0], 3, procedure=Procedure(regulation, "custom", tables=tables))
+    cleared = the_warning(messages_of(faults.shift(simulated, channel, by, 60, 90)), "condition", check, 59, 60)
     assert words in cleared.cause
     assert not cleared.at_end
+
+
+def test_an_engine_that_stalls():
+    faulty = faults.stall(clean(150), 100, 104)
+    assert the_warning(messages_of(faulty), "stall", "speed", 100, 102).at_end
+    assert [check.passed for check in result_of(faulty).checks if check.name == "stall"] == [False]
 
 
 def test_a_test_is_invalid_once_more_is_missing_than_it_allows():
@@ -149,7 +158,7 @@ def test_mode_warnings_do_not_depend_on_batches_or_a_restart():
 
 
 def test_cannot_pass_comes_when_the_mass_is_past_saving():
-    faulty = faults.scale(clean(1800), "nox", 5, 300)
+    faulty = faults.emit_more(clean(1800), "nox", 5, 300)
     most_g = 0.460 * 1.05 * plan_test(faulty.test).reference.work_kwh / 0.86 / 0.94
 
     def mass_g(duration_s):

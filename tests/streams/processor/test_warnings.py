@@ -10,6 +10,7 @@ from producers.replay import Replay
 from producers.simulator import faults
 from producers.simulator.cell import Procedure, simulate
 from producers.simulator.fleet import ENGINES
+from producers.simulator.paperwork import documented_whtc
 from producers.simulator.scenarios import DIESEL_C1, DIESEL_ESC, GAS_WHTC, HYDROGEN_NRTC, SMALL_G2
 from streams.outputs import CellWarning, Recap
 from streams.processor import CellProcessor
@@ -116,13 +117,14 @@ CLEAN = [
     *((engine, Procedure()) for engine in ENGINES),
     (ENGINES[0], Procedure(cycle="whsc")),
     (ENGINES[1], Procedure(sampling="dilute")),
-    *(GAS_WHTC, HYDROGEN_NRTC, DIESEL_C1, DIESEL_ESC, SMALL_G2),
+    *(GAS_WHTC, HYDROGEN_NRTC, DIESEL_ESC, SMALL_G2),
+    (ENGINES[2], documented_whtc("cold")),
 ]
 
 
-@pytest.mark.parametrize("seed", range(rounds(50, at_least=len(CLEAN))))
+@pytest.mark.parametrize("seed", range(rounds(48, at_least=1 + len(CLEAN))))
 def test_a_clean_test_raises_nothing(seed):
-    engine, procedure = CLEAN[seed % len(CLEAN)]
+    engine, procedure = CLEAN[seed % len(CLEAN)] if seed else DIESEL_C1  # Its 80 minutes are run only once.
     assert heard(messages_of(simulate("cell-01", "t1", engine, seed, procedure=procedure))) == []
 
 
