@@ -94,3 +94,4 @@ def test_each_example_runs_and_is_valid(example):
     done = dynostream("evaluate", example)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Verdict: invalid" not in done.stdout
+    assert ("Verdict: pass, complete" in done.stdout) == (example.parent.name == "whtc-cold-hot")

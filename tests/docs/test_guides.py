@@ -48,14 +48,25 @@ def test_a_first_cell_and_its_working_day(installable_services, tmp_path):
         cell = tmp_path / "cell.toml"
         cell.write_text(cell.read_text().replace("7700", str(bench.port)).replace("= 502", f"= {dyno.port}"))
 
-    def has_drift_after():
-        return any(record.load()[0].drift["nox"].span_after for record in records("ref-001"))
+    def has_drift_after(gas):
+        drifts = (record.load()[0].drift.get(gas) for record in records("ref-001"))
+        return any(drift and drift.span_after for drift in drifts)
+
+    def cut_short(test_id):
+        time.sleep(1)
+        reader.follow([("sh", "dynostream test stop cell.toml")])
+        until(lambda: records(test_id))
 
     by_hand = dict.fromkeys(INSTALLING, lambda: None) | {
         "# Edit cell.toml.": edit_cell_file,
         '# Wait for the line "Producing".': lambda: until(lambda: "Producing" in reader.terminal()),
         "# Run the engine, and watch the cell in the console.": lambda: time.sleep(3),
-        "# Wait for the new revision.": lambda: until(has_drift_after),
+        "# Wait for the new revision.": lambda: until(lambda: has_drift_after("nox")),
+        "# Wait for the next revision.": lambda: until(lambda: has_drift_after("co2")),
+        "# Wait for the cold run to end. During the soak, enter its zero and span.": lambda: cut_short("whtc-001-cold"),
+        "# Wait for the hot run to end. Enter its zero and span, and with --id each run's filter.": lambda: cut_short(
+            "whtc-001-hot"
+        ),
     }
     before = {
         "dynostream evaluate records/cell-01/*_first": lambda: records("first"),
@@ -79,6 +90,8 @@ def test_a_first_cell_and_its_working_day(installable_services, tmp_path):
     )
     assert reference.work_kwh * 3600 / POWER_KW == approx(reference.duration_s, abs=0.1)  # within one sample
     assert [check.kind for check in reference.instruments] == ["leak"]
+    hot = records("whtc-001-hot")[0].load()[0]
+    assert (hot.test.phase, hot.conditions.soak_min, hot.cold_start.phase) == ("hot", 10, "cold")
     assert aborted.verdict == "invalid" and any("coolant leak" in note for note in aborted.notes)
 
 

@@ -23,6 +23,7 @@ KEYS = {
     "sqrt": math.sqrt,
     "choose": lambda c, a, b: a if c else b,
 }
+OF_THE_TIMELINE = ("period_s", "duration_s", "time_s")
 SIMULATED = {
     "dilute": (ENGINES[0], Procedure(cycle="whsc", sampling="dilute")),
     "esc": scenarios.DIESEL_ESC,
@@ -47,9 +48,7 @@ def test_every_step_can_be_redone(name):
         test, recording = load_test(ROOT / "examples" / name / "test.toml")
     listed = {}
     for step in explain(test, recording).steps:
-        assert all(
-            listed[each] == value for each, value in step.inputs.items() if each not in ("period_s", "duration_s")
-        )
+        assert all(listed[each] == value for each, value in step.inputs.items() if each not in OF_THE_TIMELINE)
         assert step.clause or not step.inputs
         if step.terms:
             assert calculated(step.terms.split(",")[0], {}) == approx(step.value, rel=1e-8), step.name
