@@ -62,13 +62,18 @@ class Case(NamedTuple):
         inside = (self.time_s > start_s - 1e-6) & (self.time_s < end_s - 1e-6)
         return self.logged(**{name: np.where(inside, value, self.series(name)) for name, value in values.items()})
 
-    def at_rate(self, hz, *channels):
-        """These channels as a source of their own, or else the whole log."""
-        main = self.recording.sources["main"]
-        time_s = np.arange(0, self.time_s[-1] + main.period_ns / SECOND - 1e-6 + bool(channels) / hz, 1 / hz)
-        columns = {name: np.interp(time_s, self.time_s, self.series(name)) for name in channels or main.columns}
+    def at_rate(self, hz, *channels, more_s=0):
+        """These channels as a source of their own, which goes on for `more_s` after the others."""
+        time_s = np.arange(0, self.time_s[-1] + more_s + 2, 1 / hz)
+        columns = {name: np.interp(time_s, self.time_s, self.series(name)) for name in channels}
         case = self.given({f"channels.{name}.source": "other" for name in channels})
-        return case._with_source("other" if channels else "main", samples(time_s, 1 / hz, **columns))
+        return case._with_source("other", samples(time_s, 1 / hz, **columns))
+
+    def later(self, seconds):
+        """With the first sample held for that much longer, or with that much cut off if it is negative."""
+        main = self.recording.sources["main"]
+        rows = np.arange(-round(seconds * SECOND / main.period_ns), len(main.time_ns)).clip(0)
+        return self._of_rows(rows)
 
     def in_modes(self, runs):
         """Run as these pairs of mode and seconds. Mode 0 is unmarked, and goes on as the mode before it."""
@@ -78,8 +83,7 @@ class Case(NamedTuple):
             row = np.flatnonzero(self.series("mode") == mode)[0] if mode else rows[-1]
             rows += [row] * round(seconds / period_s)
             marks += [mode] * round(seconds / period_s)
-        columns = {name: series[rows] for name, series in main.columns.items()} | {"mode": marks}
-        return self._with_source("main", samples(np.arange(len(rows)) * period_s, period_s, **columns))
+        return self._of_rows(rows).logged(mode=marks)
 
     def runs(self):
         """Each run's mode, start and end."""
@@ -96,9 +100,13 @@ class Case(NamedTuple):
     def as_rows(self):
         """A row for each mode in place of the log."""
         rows = [np.flatnonzero(self.series("mode") == mode)[-1] for mode, _, _ in self.runs()]
-        columns = {name: series[rows] for name, series in self.recording.sources["main"].columns.items()}
-        case = self.given({"test.row_per_mode": True, "channels.time": None})
-        return case._with_source("main", samples(range(len(rows)), **columns))
+        return self._of_rows(rows).given({"test.row_per_mode": True, "channels.time": None})
+
+    def _of_rows(self, rows):
+        main = self.recording.sources["main"]
+        columns = {name: series[rows] for name, series in main.columns.items()}
+        period_s = main.period_ns / SECOND
+        return self._with_source("main", samples(np.arange(len(rows)) * period_s, period_s, **columns))
 
     def _logged_names(self):
         return [name for name, channel in self.tables["channels"].items() if "column" in channel]

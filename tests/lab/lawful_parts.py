@@ -84,7 +84,7 @@ def _load_steps(cycle):
 def _dynamometer(tables, hz, points):
     cycle = fitted(tables)
     if not isinstance(cycle, ModalCycle):
-        time_s = np.arange(round((cycle.time_s[-1] + 1) * hz)) / hz
+        time_s = np.arange(round((cycle.time_s[-1] + cycle.schedule.step_s) * hz)) / hz
         speed, torque = (np.interp(time_s, cycle.time_s, each, left=0) for each in (cycle.speed_rpm, cycle.torque_nm))
         return time_s, {"speed": speed, "torque": torque}
     steps = np.array(_load_steps(cycle) if tables["test"]["cycle"] == "elr" else _steps(cycle, points), float)

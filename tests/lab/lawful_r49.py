@@ -25,7 +25,7 @@ from tests.lab.lawful_parts import (
 
 CASES = Catalogue()
 # The ETC's own schedule is not shipped. This one sweeps the same range for as long.
-_ETC = [[second, abs(second % 200 - 100), abs(second * 3 % 200 - 100)] for second in range(1800)]
+_ETC = [[second, abs(second % 200 - 100), abs(second * 3 % 200 - 100)] for second in range(0, 1800, 20)]
 
 
 def _european(regulation, cycle, engine=DIESEL, fuel="diesel", hz=None):

@@ -1,0 +1,268 @@
+"""Bounds as 2017/654 Annexes III and VI, R96 5.6 and 2002/88/EC Annex IV print them."""
+
+from tests.dynostream.procedure import rows
+from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing
+from tests.lab.engines import MAX_KW, N_HI
+from tests.lab.lawful_case import Case
+from tests.lab.lawful_others import non_road, point, small_engine
+from tests.lab.lawful_parts import ROOM, SMALL, scaled
+
+NRTC, DILUTE, D2, G2, POINTS = "r96 nrtc", "r96 nrtc dilute", "r96 d2", "r96 g2", "r96 rmc-c1 points"
+SMALL_G2 = "2002-88 g2"
+_BALANCE, _REFERENCES, _TIMES = (
+    "particulates.balance_after",
+    "conditions.reference_filters_ug",
+    "conditions.filter_sampling_s",
+)
+_AIR = "intake_temperature"
+
+# fmt: off
+SPANS = {
+    NRTC: [
+        condition("charge_air_k", 315, 325), condition("charge_coolant_k", 293),
+        condition("charge_air_drop_kpa", None, 10),
+        condition("intake_restriction_kpa", 3.7, 4.3), condition("back_pressure_kpa", 16, 20),
+        condition("fuel_temperature_k", 308, 314), condition("soak_min", 19, 21),
+        condition("drift_check_min", None, 30),
+        condition("dilution_running_min", 10), condition("residence_s", 0.5, 5),
+        condition("tunnel_pressure_kpa", -1.2, 1.2),
+        condition("tunnel_reynolds", 4000), condition("filter_diameter_mm", 45.9), condition("filter_stain_mm", 37),
+        condition("filter_conditioning_before_min", 30), condition("filter_conditioning_after_min", 30),
+        condition("filter_efficiency_pct", 99.7),
+        Span("reference_filters_time", "conditions.reference_filters_h", None, 12),
+        channel("hc_line_temperature", 453, 475), channel("filter_temperature", 315, 325),
+        channel("diluent_temperature", 293, 325), channel(_AIR, 293, 303),
+        Span("weighing_room.temperature", f"{_BALANCE}.temperature_k", 294, 296, _BALANCE),
+    ],
+    DILUTE: [
+        condition("bag_analysis_min", None, 30), condition("background_analysis_min", None, 60),
+        condition("drift_check_min", None, 30),
+        Span("weighing_room.dew_point", f"{_BALANCE}.dew_point_k", 281.5, 283.5, _BALANCE),
+    ],
+    "r96 nrtc double": [condition("secondary_residence_s", 0.5)],
+    "r96 nrtc cold": [condition("preconditioning_cycles", 1)],
+    # The text gives the idle before the test as 30 s, without a tolerance. It has the same 1 s as any other time.
+    "r96 lsi-nrtc": [condition("warm_up_s", 180, 900), condition("lead_in_s", 29, 31),
+        condition("preconditioning_cycles", 1)],
+    D2: [condition("overload_power_kw", None, 225), condition("filter_sampling_end_s", None, 5)],
+    "r96 d2 large": [channel(_AIR, 293, 308)],
+    "r96 g2 snow-thrower": [channel(_AIR, 268, 273)],
+    "r96 h": [channel(_AIR, 258, 268)],
+    "2002-88 g2 large": [
+        condition("intake_restriction_kpa", 3.6, 4.4), condition("back_pressure_kpa", 18, 22),
+        channel("hc_line_temperature", 453, 473),
+    ],
+}
+# fmt: on
+
+
+def _second_mode(case, seconds):
+    return case.in_modes([(mode, seconds if mode == 2 else end - start) for mode, start, end in case.runs()])
+
+
+def _scattered(name):
+    """By this % from second to second. In 4 % of the seconds the flow also stops, which may be left out."""
+
+    def change(case, pct):
+        second = case.time_s.astype(int)
+        return case.logged(**{name: case.series(name) * (1 + pct / 100 * (-1) ** second) * (second % 25 > 0)})
+
+    return change
+
+
+def _loaded(key):
+    return lambda case, pair: rows.heavily_loaded(case, pair[0]).given({f"conditions.{key}": pair[1]})
+
+
+def _in_room(case, kelvins):
+    return case.given({_BALANCE: ROOM | {"temperature_k": kelvins[0], "dew_point_k": kelvins[1]}})
+
+
+def _background(case, share):
+    """The tunnel's dilution factor is 20.1, so 95 % of the sample is dilution air."""
+    keys = {"particulates.filter": {"gain_mg": 0.03}}
+    return case.given(keys | {"particulates.background_filter.gain_mg": 0.03 * share / (1 + share) / 0.95})
+
+
+def _at_pressure(case, kpa):
+    return case.constants(barometric_pressure=kpa, intake_humidity=0).given({"conditions.map_pressure_kpa": kpa})
+
+
+def _at_altitude(case, metres):
+    return _at_pressure(case, 85).given({"test.altitude_m": metres})
+
+
+def _injected(case, kelvin, electronic=True):
+    return case.constants(intake_temperature=kelvin).given({"engine.electronic_control": electronic})
+
+
+def _rated_at(**engine):
+    return lambda _, rpm: non_road("g2", engine=SMALL | engine | {"rated_speed_rpm": rpm})
+
+
+def _with_power(_, kw):
+    return non_road("rmc-c1", engine={"full_load": scaled(kw / MAX_KW)})
+
+
+def _snow_thrower(case, given):
+    return case.given({"engine.snow_thrower": given})
+
+
+def _point(case, speed_and_torque):
+    return case.given({"control_points.1": point(*speed_and_torque)})
+
+
+def _hydrogen_flow(case, method):
+    return case.logged(exhaust_flow=case.series("air_flow")).given({"methods.exhaust_flow": method})
+
+
+def _trade_off(case, co):
+    results = {name: [value] * 2 for name, value in {"thc": 0.5, "nox": 1.0, "co": co}.items()}
+    return case.given({"deterioration": {"service": [0, 5000], "results": results}})
+
+
+def _spacing(case):
+    """Over 250 h."""
+    outside = [0, 127.1, 250], [0, 125, 247.9], [0, 83.3, 166.7, 250]
+    return rows.served(case, "spacing", None, ([0, 127, 248], [0, 123, 252], [0, 250]), outside)
+
+
+def _idle(case, check, start_s):
+    """1500 ± 100 rpm, as declared."""
+    row = in_mode(case, check, "speed", start_s, start_s + 120, (1400, 1600), (1399, 1601))
+    return [row, Row(case, "mode.idle_speed", unknown=missing("engine.idle_tolerance_rpm"))]
+
+
+def _simulated(case, rpm):
+    return case.during(1700, 1701, speed=rpm).given({"validation.simulated_governor": True})
+
+
+def _with_torque(_, nm):
+    return small_engine(
+        "g2",
+        keys={
+            "engine.full_load": [[1500, nm], [3600, nm], [3800, 0]],
+            "deterioration.factors": {"thc_nox": 1, "co": 1},
+        },
+    )
+
+
+def _background_drift(gas, most):
+    key, before = f"conditions.background_{gas}_ppm", 4 * most
+    outside = [before, before + 1.01 * most], [before, before - 1.01 * most]
+    return Row("2002-88 g2 dilute", f"background_drift.{gas}", key, ([before, before + most],), outside, missing(key))
+
+
+_A = 1000 + 0.15 * (N_HI - 1000)
+_PM = "control_points.1.per_kwh"
+# fmt: off
+ROWS = [
+    # Set-up, air and category
+    rows.map_sweep(NRTC), rows.low_back_pressure(NRTC), *rows.after_treatment(NRTC),
+    Row(NRTC, "intake_restriction", lambda case,
+        kpa: case.given({"conditions.intake_restriction_dirty_kpa": 6, "conditions.intake_restriction_kpa": kpa}), (6,),
+        (6.01,)),
+    Row(NRTC, "map_pressure", "conditions.map_pressure_kpa", (95, 105), (94.9, 105.1),
+        missing("conditions.map_pressure_kpa")),
+    Row(NRTC, "atmospheric_factor", _at_altitude, (601,), (600,)),
+    Row("r96 d2 large", "atmospheric_factor", _at_altitude, (301,), (300,)),
+    Row("r96 nrtc altitude", "dry_pressure", _at_pressure, (80,), (79.9,)),
+    Row("r96 h", _AIR, _injected, (293, 303), (292.9, 303.1),
+        {"engine.electronic_control": lambda case: _injected(case, 298, None)}),
+    Row("r96 h", _AIR, lambda case, electronic: _injected(case, 298, electronic), (), (False,)),
+    # The map's own rated speed is anywhere from 98 % of the maximum power, at 3528 rpm, to 1 % past its corner.
+    Row(G2, "rated_speed", _rated_at(), (3379, 3785), (3377, 3787)),
+    Row(G2, "rated_speed", _rated_at(governor=False), (3393,), (3392,)),
+    Row("r96 f", "rated_speed", lambda _, rpm: non_road("f", engine={"rated_speed_rpm": rpm}), (1861,), (1859,)),
+    Row("r96 rmc-c1", "category.power", _with_power, (130.1, 559.9), (129.9, 560.1), missing("engine.full_load")),
+    Row("r96 rmc-g2", "category.ignition", "engine.ignition", ("spark",), ("compression",)),
+    Row(G2, "category.displacement", unknown=missing("engine.displacement_cm3")),
+    Row("r96 g2 snow-thrower", "category.snow_thrower", _snow_thrower, (True,)),
+    Row("r96 lsi-nrtc", "category.snow_thrower", _snow_thrower, (), (True,), also=(_AIR,)),
+    Row(NRTC, "ammonia", unknown={"engine.reagent": dict.fromkeys(("engine.reagent", "channels.nh3", "drift.nh3"))}),
+    Row("r96 c2 hydrogen", "hydrogen_flow", _hydrogen_flow, ("air-fuel",), ("measured",)),
+
+    # Transient and ramped cycles
+    rows.stall(NRTC, 10, 2), rows.analyser_range(NRTC, 100), rows.continuous(NRTC),
+    *rows.cold_and_hot(NRTC, "r96 nrtc cold"),
+    rows.delay(NRTC, "nox", 10), rows.delay(NRTC, "nh3", 20), rows.rate(NRTC, "logging_rate", "nox", 1),
+    Row("r96 rmc-g2", "lead_in", "conditions.lead_in_s", (5, 10), (4.9, 10.1)),
+    Row(NRTC, "nh3_line_temperature", "channels.nh3_line_temperature", (383, 464.15), (382.4, 464.6),
+        missing("channels.nh3_line_temperature")),
+    in_mode("r96 rmc-d2 droop", "governed_speed", "speed", 100, 101, (1980, 2120), (1979.9, 2120.1)),
+
+    # Discrete modes. D2's second mode runs from 600 to 1200 s at 2000 rpm and 716.2 Nm, and G2's from 180 to 360 s.
+    rows.mode_order(D2), rows.analyser_range(D2, 610),
+    rows.stall(D2, 610, 2)._replace(unknown={"a log of the speed": Case.as_rows}),
+    Row(D2, "mode.2.time", _second_mode, (599,), (598,)), Row(G2, "mode.2.time", _second_mode, (179,), (178,)),
+    Row(D2, "mode.time", unknown={"a log over time": Case.as_rows}),
+    Row(D2, "mode.sampling_time", "test.averaging_s", (60, 180), (59, 181)),
+    Row(G2, "mode.sampling_time", "test.averaging_s", (120, 180), (119,)),
+    in_mode(D2, "mode.2.speed", "speed", 900, 901, (1980, 2020), (1979.9, 2020.1)),
+    in_mode(D2, "mode.2.speed", "speed", 600, 900, (1700,), ()),
+    in_mode(D2, "mode.2.torque", "torque", 900, 901, (697.2, 735.2), (697, 735.4)),
+    in_mode(G2, "mode.2.speed", "speed", 240, 241, (3564, 3636), (3563.9, 3636.1)),
+    in_mode(G2, "mode.2.speed", "speed", 180, 240, (3000,), ()),
+    in_mode("r96 d2 droop", "mode.2.speed", "speed", 900, 901, (1980, 2120), (1979.9, 2120.1)),
+    Row("r96 d2 droop", "mode.3.speed", _simulated, (2030, 2070), (2029.9, 2070.1)),
+    *_idle(G2, "mode.6.speed", 960),
+    Row(D2, "filter_sampling", _TIMES, ([20] * 5,), ([20] * 4 + [19.9],), {"5 or more": {_TIMES: [60] * 4}}),
+    Row("r96 d2 filters", "filter_sampling", _TIMES, ([60] * 5,), ([59.9] + [60] * 4,), missing(_TIMES)),
+
+    # Dilution and filters
+    *rows.proportionality("r96 nrtc partial-flow"), *rows.dilution(D2, NRTC), *rows.face_velocity(NRTC, 0),
+    Row(NRTC, "least_dilution", "conditions.max_exhaust_kg_per_h", (None, 9000)),  # The test's own highest flow counts.
+    *(Row(DILUTE, f"proportionality.{name}", _scattered(name), (3.45,), (3.55,), {name: f"channels.{name}"})
+        for name in ("filter_flow", "bag_flow")),
+    Row(NRTC, "reference_filters", _REFERENCES, ([10, -10],), ([0, 10.1],), missing(_REFERENCES)),
+    Row(NRTC, "reference_filters", _loaded("reference_filters_ug"), ((0.2, [20, 0]),), ((0.2, [20.1, 0]),),
+        {"particulates.filter": {_REFERENCES: [15, 0], "particulates.filter.after_mg": None}}),
+    Row(NRTC, "filter_conditioning_before", _loaded("filter_conditioning_before_min"), ((0.399, 30), (0.4, 60)),
+        ((0.4, 59.9),)),
+    # 0.353 µg/mm2 are 400.3 µg on a stain of 38 mm.
+    Row(NRTC, "filter_conditioning_after", _loaded("filter_conditioning_after_min"), ((0.4, 30), (0.401, 60)),
+        ((0.401, 59.9),)),
+    Row(NRTC, "filter_efficiency", _loaded("filter_efficiency_pct"), ((0.401, 98),), ((0.401, 97.9), (0.4, 99.6))),
+    # Water's saturation pressure is 2.621 kPa at 295 K, of which 37 % saturate at 279.64 K and 53 % at 284.98 K.
+    Row(NRTC, "weighing_room.humidity", _in_room, ((295, 279.7), (295, 284.9)), ((295, 279.58), (295, 285.05)),
+        {"dew_point_k": _BALANCE}, ("weighing_room.dew_point",)),
+    Row(DILUTE, "background_share", _background, (0.495,), (0.505,),
+        {"conditions.hepa_filter": lambda case: _background(case, 0.6).without("conditions.hepa_filter")}),
+
+    # The control area, with the tolerances of a mode: 19.8 rpm, and 20 Nm. 30 % of the power are 400 Nm at 1500 rpm.
+    Row(POINTS, "control_point.1.area", _point,
+        ((_A - 19, 800), (N_HI + 19, 400), (1500, 381), (2000, 281), (1500, 1019)),
+        ((_A - 21, 800), (N_HI + 21, 400), (1500, 379), (2000, 279), (1500, 1021)),
+        missing("control_points.1.speed_rpm")),
+    Row("r96 rmc-d2 points", "control_point.1.area", _point, ((2000, 459), (2020, 974)),
+        ((2000, 458), (2000, 975), (2021, 600), (1979, 600))),
+    *(Row(POINTS, f"control_point.1.{name}", f"{_PM}.{name}", (most,), (1.01 * most,))
+      for name, most in {"nox": 0.8, "co": 7, "thc": 0.38, "pm": 0.03, "pn": 2e12}.items()),
+    Row("r96 rmc-c1 small points", "control_point.1.thc_nox", f"{_PM}.nox", (14.95,), (14.96,)),
+    Row(POINTS, "control_points", unknown={"[control_points.1]": "control_points",
+        "engine.electronic_control": dict.fromkeys(("control_points", "engine.electronic_control"))}),
+
+    # Durability, over 8000 h. 1.5 g/kWh of HC and NOx allow 9.23 of CO.
+    rows.served("r96 nrtc aged", "tests", None, ([0, 8000], [0, 1000, 2000]), ([0, 7999],)),
+    rows.served("r96 nrtc aged", "service", None, (), ([0, 1000, 1999],)),
+    rows.aged_to("r96 nrtc aged", 8000, "nox", 0.39, 0.4, 0.401), _spacing("r96 g2 aged"),
+    Row("r96 lsi-nrtc alternative", "durability.thc_nox_co", _trade_off, (9.2,), (9.3,)),
+
+    # 2002/88/EC. The second mode runs from 180 to 360 s at 3600 rpm and 15 Nm. 19 kW are 50.4 Nm.
+    Row(SMALL_G2, "power", _with_torque, (50.3,), (50.5,),
+        {"engine.full_load": dict.fromkeys(("engine.full_load", "engine.rated_power_kw"))}),
+    rows.mode_order(SMALL_G2), rows.analyser_range(SMALL_G2, 300), _spacing("2002-88 g2 aged"),
+    rows.stall(SMALL_G2, 190, 2)._replace(unknown={"a log of the speed": Case.as_rows}),
+    Row(SMALL_G2, "mode.2.time", _second_mode, (179,), (178,)),
+    Row(SMALL_G2, "mode.time", unknown={"a log over time": Case.as_rows}),
+    in_mode(SMALL_G2, "mode.2.speed", "speed", 240, 360, (3528, 3672), (3527.9, 3672.1)),
+    in_mode(SMALL_G2, "mode.2.torque", "torque", 240, 360, (14.26, 15.74), (14.24, 15.76)),
+    in_mode(SMALL_G2, "mode.speed_peaks", "speed", 300, 301, (3420, 3780),
+        (3419, 3781))._replace(unknown={"a log of the speed": Case.as_rows, **missing("engine.full_load")}),
+    in_mode("2002-88 g2 speed-control", "mode.2.speed", "speed", 300, 301, (3564, 3636), (3563.9, 3636.1)),
+    in_mode("2002-88 g2 speed-control", "mode.2.torque", "torque", 240, 360, (14.61, 15.39), (14.59, 15.41)),
+    *_idle(SMALL_G2, "mode.6.speed", 960), _background_drift("co2", 100), _background_drift("nox", 5),
+
+    Row("r101 nedc", "range.co", "drift.co.full_scale", (16.67,), (16.66,)),  # Its bag holds 16.667 ppm.
+]
+# fmt: on
