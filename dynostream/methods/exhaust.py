@@ -37,7 +37,7 @@ def _fuel_lags(ratio: Floats, air: Floats, richest: Floats, period_s: Floats) ->
     """
     too_rich = np.asarray(ratio > richest)
     if np.isnan(period_s):
-        return 1.0 * (too_rich & (ratio <= _THROTTLED * richest))
+        return np.where(too_rich & (ratio <= _THROTTLED * richest), 1.0, 0.0)
     lags, reach = np.zeros(too_rich.shape), max(1, round(_LONGEST_LAG_S / float(period_s)))
     if too_rich.ndim:
         flows = np.broadcast_to(air, too_rich.shape)
