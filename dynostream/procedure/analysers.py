@@ -29,7 +29,8 @@ def ranges(plan: Plan, clause: str, needed: bool = True, between_samples: bool =
             if unit and drift and drift.full_scale:
                 highest = _highest_ppm(plan, outcome.timeline, gas, between_samples)
                 share = 100 * highest / float(GASES[gas].unit_named(unit).convert(drift.full_scale))
-                yield within(f"range.{gas}", clause, share, highest=100, unit="% of full scale")
+                lacks = f"readings of {gas}"
+                yield within(f"range.{gas}", clause, share, highest=100, unit="% of full scale", lacks=lacks)
             elif unit and needed:
                 yield Check(f"range.{gas}", clause, None, "<= 100 % of full scale", None, f"drift.{gas}.full_scale")
 

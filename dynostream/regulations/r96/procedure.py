@@ -174,9 +174,10 @@ def _by_loading(plan: Plan, outcome: Outcome) -> Iterator[Check]:
     yield at_least("filter_conditioning_after_min", "8.2.4.5", lambda mg: 60 if mg > 0.353e-3 * stain_mm2 else 30)
     yield at_least("filter_efficiency_pct", "9.3.3.4.1", lambda mg: 98 if mg > filters.HEAVY_LOAD_MG else 99.7, False)
     if "net_mg_per_kg" in outcome.values.by_name and not given.hepa_filter:
-        gross, net = ((outcome.values.spread(name) or (0,))[0] for name in ("filter_mg_per_kg", "net_mg_per_kg"))
-        share = 100 * (gross - net) / max(net, 1e-12)
-        check = within("background_share", f"{VI}, 9.2.1", share, highest=50, unit="% of the net mass")
+        gross, net = (outcome.values.spread(name) for name in ("filter_mg_per_kg", "net_mg_per_kg"))
+        share = 100 * (gross[0] - net[0]) / max(net[0], 1e-12) if gross and net else None
+        lacks = "the tunnel's co2, as a channel or in bags.sample"
+        check = within("background_share", f"{VI}, 9.2.1", share, highest=50, unit="% of the net mass", lacks=lacks)
         unknown = check.passed is False and given.hepa_filter is None
         yield (
             Check(check.name, check.clause, share, check.allowed, None, "conditions.hepa_filter") if unknown else check

@@ -84,6 +84,10 @@ def _background(case, share):
     return case.given(keys | {"particulates.background_filter.gain_mg": 0.03 * share / (1 + share) / 0.95})
 
 
+def _with_dirty_filter(case, kpa):
+    return case.given({"conditions.intake_restriction_dirty_kpa": 6, "conditions.intake_restriction_kpa": kpa})
+
+
 def _at_pressure(case, kpa):
     return case.constants(barometric_pressure=kpa, intake_humidity=0).given({"conditions.map_pressure_kpa": kpa})
 
@@ -159,9 +163,7 @@ _PM = "control_points.1.per_kwh"
 ROWS = [
     # Set-up, air and category
     rows.map_sweep(NRTC), rows.low_back_pressure(NRTC), *rows.after_treatment(NRTC),
-    Row(NRTC, "intake_restriction", lambda case,
-        kpa: case.given({"conditions.intake_restriction_dirty_kpa": 6, "conditions.intake_restriction_kpa": kpa}), (6,),
-        (6.01,)),
+    Row(NRTC, "intake_restriction", _with_dirty_filter, (6,), (6.01,)),
     Row(NRTC, "map_pressure", "conditions.map_pressure_kpa", (95, 105), (94.9, 105.1),
         missing("conditions.map_pressure_kpa")),
     Row(NRTC, "atmospheric_factor", _at_altitude, (601,), (600,)),
@@ -243,8 +245,8 @@ ROWS = [
         "engine.electronic_control": dict.fromkeys(("control_points", "engine.electronic_control"))}),
 
     # Durability, over 8000 h. 1.5 g/kWh of HC and NOx allow 9.23 of CO.
-    rows.served("r96 nrtc aged", "tests", None, ([0, 8000], [0, 1000, 2000]), ([0, 7999],)),
-    rows.served("r96 nrtc aged", "service", None, (), ([0, 1000, 1999],)),
+    rows.served("r96 nrtc aged", "tests", None, ([0, 8000], [0, 4000, 7999]), ([0, 7999],)),
+    rows.served("r96 nrtc aged", "service", None, ([0, 1000, 2000],), ([0, 1000, 1999],)),
     rows.aged_to("r96 nrtc aged", 8000, "nox", 0.39, 0.4, 0.401), _spacing("r96 g2 aged"),
     Row("r96 lsi-nrtc alternative", "durability.thc_nox_co", _trade_off, (9.2,), (9.3,)),
 

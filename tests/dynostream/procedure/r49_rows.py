@@ -203,8 +203,11 @@ def _european(series):
             {"conditions.fuel_temperature_specified_k": specified, "conditions.fuel_temperature_k": k}
         )
 
-    def with_backup(case, ug):
-        return case.given({"particulates.backup_filter.gain_mg": 0.001, _REFERENCES: [ug, ug]})
+    def references(case, mean_ug):
+        return case.given({_REFERENCES: [mean_ug + 9, mean_ug - 9], "conditions.filter_stain_mm": 37})
+
+    def with_backup(case, mean_ug):
+        return references(case, mean_ug).given({"particulates.backup_filter.gain_mg": 0.001})
 
     def background(case, ppm):
         return case.during(case.time_s[-30], case.time_s[-1] + 1, tunnel_air_co2=400 + ppm)
@@ -223,11 +226,8 @@ def _european(series):
         Row(f"{esc} tracer", "background_drift.co2", background, (100,), (101, -101),
             {"conditions.background_co2_ppm": lambda case: case.constants(tunnel_air_co2=400)}),
         # 5 % of 0.5 mg, and 7.5 % for a pair, on the 1075 mm2 of a 37 mm stain.
-        Row(esc, "reference_filters", lambda case,
-            ug: case.given({_REFERENCES: [ug + 9, ug - 9], "conditions.filter_stain_mm": 37}), (25, -25), (25.1, -25.1),
-            missing(_REFERENCES)),
-        Row(esc, "reference_filters", lambda case, ug: with_backup(case, ug).given({"conditions.filter_stain_mm": 37}),
-            (37.5,), (37.6,)),
+        Row(esc, "reference_filters", references, (25, -25), (25.1, -25.1), missing(_REFERENCES)),
+        Row(esc, "reference_filters", with_backup, (37.5,), (37.6,)),
         Row(esc, "weighing_room.temperature", _in_room, ((292, 280), (298, 285)), ((291.9, 280), (298.1, 285)),
             {"balance_before": _BALANCE}),
         Row(esc, "weighing_room.dew_point", _in_room, ((293, 279.5), (297, 285.5)), ((293, 279.4), (297, 285.6))),

@@ -158,6 +158,19 @@ def test_one_weighing_in_a_warm_room_fails_before_the_other_is_known():
     assert failed(changed(WHSC, keys).result()) == ["weighing_room.temperature"]
 
 
+def test_the_background_s_share_waits_for_the_bags():
+    assert check(changed("r96 nrtc dilute", "bags").result(), "background_share").passed is None
+
+
+def test_a_flow_that_steps_down_is_judged_by_its_scatter_about_its_mean_under_r96():
+    """6 % less for 45 % of the test is a standard error of 3.1 %."""
+
+    def stepped(case):
+        return case.during(680, 1240, filter_flow=0.94 * case.series("filter_flow"))
+
+    assert changed("r96 nrtc", stepped).result().verdict == "pass"
+
+
 def test_the_heaviest_of_several_filters_sets_the_conditioning_time():
     keys = {
         "particulates.filter.gain_mg": [0.45, 0.03, 0.03, 0.03, 0.03],
