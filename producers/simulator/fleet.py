@@ -79,7 +79,8 @@ def _cell(number: int, start_ns: int, rounds: int | None) -> Iterator[Timed]:
             continue
         if done % 100 == 0:
             made = _moment(start_ns) - timedelta(days=80 - number % 8 * 9)
-            yield start_ns, Checked(cell, {"linearity": [paperwork.linearity("NOx analyser", "nox", made)]})
+            check = paperwork.linearity("NOx analyser", "nox", made) | {"interval_days": 89}
+            yield start_ns, Checked(cell, {"linearity": [check]})
         simulated = simulate(cell, test_id, engine, seed, procedure=procedure)
         simulated = fault(simulated) if fault else simulated
         replay = Replay.of(simulated.test, simulated.recording)
