@@ -78,7 +78,7 @@ def _cell(number: int, start_ns: int, rounds: int | None) -> Iterator[Timed]:
             start_ns += 2 * _WHTC_NS + _SOAK_NS + _PAUSE_NS
             continue
         if done % 100 == 0:
-            made = _moment(start_ns) - timedelta(days=80 - number % 8 * 9)
+            made = _moment(start_ns) - timedelta(days=5 + number % 8 * 11)  # R96 allows the third cell 35.
             check = paperwork.linearity("NOx analyser", "nox", made) | {"interval_days": 89}
             yield start_ns, Checked(cell, {"linearity": [check]})
         simulated = simulate(cell, test_id, engine, seed, procedure=procedure)
