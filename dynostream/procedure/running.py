@@ -11,7 +11,7 @@ from dynostream.procedure.bounded import declared, holds
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 
-_CRANKING_S = 15
+CRANKING_S = 15
 _STALLED_SHARE_OF_IDLE, _STALLED_RPM = 0.3, 50
 LONGEST_DROPOUT_S = 1.0  # No engine stops and starts again this quickly; a speed sensor does.
 FLOWS = ("exhaust_flow", "air_flow", "fuel_flow", "lambda", "tracer")
@@ -23,7 +23,7 @@ def stall(plan: Plan, clause: str, between_modes: bool = True) -> None:
     floor = plan.stall_rpm = max(_STALLED_RPM, _STALLED_SHARE_OF_IDLE * (plan.test.engine.idle_rpm or 0))
     start_s = plan.test.test.engine_start_s or 0.0
     is_running = plan.test.test.cycle.startswith(("whsc", "rmc-", "lsi-nrtc"))  # These begin with a running engine.
-    cranking_s = 0 if is_running else _CRANKING_S
+    cranking_s = 0 if is_running else CRANKING_S
 
     def checks(outcome: Outcome) -> Iterator[Check | str]:
         line, longest = outcome.timeline, None
@@ -46,7 +46,7 @@ def stall(plan: Plan, clause: str, between_modes: bool = True) -> None:
 
 def engine_start(plan: Plan, clause: str) -> None:
     """Sampling begins as the engine is cranked."""
-    longest = max(_CRANKING_S, plan.test.conditions.cranking_specified_s or 0)
+    longest = max(CRANKING_S, plan.test.conditions.cranking_specified_s or 0)
     seconds = plan.test.test.engine_start_s
     plan.note_check(within("engine_start", clause, seconds, highest=longest, unit="s", lacks="test.engine_start_s"))
 

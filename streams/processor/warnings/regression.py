@@ -67,7 +67,7 @@ class RunningRegression:
         x[0], x[1] = (np.interp(at_s, self._time_s, each) for each in (reference.speed_rpm, reference.torque_nm))
         x[2] = power_kw(x[0], x[1])
         feedback = np.array([speed_rpm, torque_nm, power_kw(speed_rpm, torque_nm)])[:, :, None]
-        present = ~np.isnan(feedback)
+        present = ~np.isnan(feedback) & (seconds >= reference.start_s)[:, None]  # Cranking is no part of the cycle.
         n[:] = self._kept.take(self._halfway_s.searchsorted(at_s), axis=1) & present
         x *= n
         np.multiply(np.where(present, feedback, 0.0), n, out=y)

@@ -15,7 +15,7 @@ from dynostream.cycles.tolerances import WORK_WINDOW_PCT
 from dynostream.formulas.emission import positive_power_kw
 from dynostream.plan import Plan
 from dynostream.plan.provisions import Provision
-from dynostream.procedure.running import LONGEST_DROPOUT_S
+from dynostream.procedure.running import CRANKING_S, LONGEST_DROPOUT_S
 from dynostream.testfile.channels import CHANNELS
 from streams.processor.warnings.flags import Columns, Flags
 
@@ -46,7 +46,7 @@ class Conditions:
 
 
 class Stall:
-    """Whole seconds in which an engine that had been running was not."""
+    """Whole seconds in which an engine was not running, after it had started or should have."""
 
     def __init__(self, plan: Plan, stall_rpm: float, flags: Flags) -> None:
         self._flags, self._stall_rpm, self._start_s = flags, stall_rpm, plan.test.test.engine_start_s or 0.0
@@ -57,7 +57,7 @@ class Stall:
         if self._has_run and not self._stalled_s and speeds.min() >= self._stall_rpm:
             return
         for second, speed in enumerate(speeds.tolist(), first):
-            self._has_run |= speed >= self._stall_rpm and second >= self._start_s
+            self._has_run |= second >= (self._start_s or (0 if speed >= self._stall_rpm else CRANKING_S))
             in_test = not self._is_modal or not math.isnan(columns["mode"][second - first])
             self._stalled_s = self._stalled_s + 1 if self._has_run and in_test and speed < self._stall_rpm else 0
             if self._stalled_s == LONGEST_DROPOUT_S + 1:

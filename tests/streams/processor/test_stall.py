@@ -37,12 +37,15 @@ def stalls(bench):
         (IDLING, log([(0, 10)]), []),
         (tables(IDLING, test={"engine_start_s": 8}), log([(0, 2), (4, 8)]), []),
         (tables(IDLING, test={"engine_start_s": 8}), log([(0, 2), (12, 15)]), [14]),
+        (tables(IDLING, test={"engine_start_s": 8}), log([(0, 12)]), [10]),
+        (IDLING, log([(0, 70)]), [17]),
         (MODAL, log([(30, 40)], mode=1), [32]),
         (MODAL, log([(50, 70)], mode=np.repeat([1, 0], [100, 40])), []),
     ],
     ids=[
         "for 2 s", "for 1 s", "two dropouts", "twice", "under 30 % of idle", "over 30 % of idle", "no reading",
-        "not yet started", "a false start", "after the start", "in a mode", "after the last mode",
+        "not yet started", "a false start", "after the start", "a late start", "no start",
+        "in a mode", "after the last mode",
     ],
 )  # fmt: skip
 def test_the_warning_agrees_with_the_check(tmp_path, test, main, raised_s):

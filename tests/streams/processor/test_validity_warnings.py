@@ -86,6 +86,13 @@ def test_a_regression_that_leaves_its_bounds(channel, factor, lowest_slope):
     assert any(c.name.startswith(f"regression.{channel}") and not c.passed for c in result_of(faulty).checks)
 
 
+def test_cranking_is_no_part_of_the_regression():
+    started = simulate("cell-01", "t1", ENGINES[0], seed=3, procedure=Procedure(phase="cold"))
+    assert started.test.test.engine_start_s
+    every_point = with_tables(started, validation={"omit": "none"})
+    assert "regression" not in {warning.kind for _, warning in heard(messages_of(every_point))}
+
+
 def test_an_engine_that_follows_the_cycle_three_seconds_late_is_within_the_regression():
     late = faults.clog(faults.clog(clean(), "speed", 3, -10), "torque", 3, -10)
     assert all(check.passed for check in result_of(late).checks if check.name.startswith("regression"))
