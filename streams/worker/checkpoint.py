@@ -32,11 +32,14 @@ _OWN_MODULES = {
 _CONTAINERS = {
     ("collections", "Counter"),
     ("collections", "deque"),
+    ("datetime", "date"),
+    ("datetime", "time"),
     ("numpy", "dtype"),
     ("numpy", "ndarray"),
     ("numpy._core.multiarray", "_reconstruct"),
     ("numpy._core.multiarray", "scalar"),
     ("msgspec._core", "_rebuild"),
+    ("msgspec._utils", "rebuild"),
 }
 
 
