@@ -76,6 +76,11 @@ class Erratum(Enum):
         "R49 Annex 4, 8.1.1",
         "Up to 3 s in which the fuel meter shows more than the air could burn no longer count as missing.",
     )
+    NO_SAMPLE = (
+        "R49 Annex 4, 8.4.3.2.2",
+        "A point at which a partial-flow tunnel's two flows are within 0.1 % of each other counts as missing. Its "
+        "dilution ratio was noise, and could raise particulate mass and number many times over.",
+    )
     SMALL_DRIFT = (
         "R49 Annex 4, 7.8.4(b); 2017/654 Annex VI, 8.2.2.2",
         "An analyser that drifts less than 1 % of its range is left uncorrected where the correction would make the "
@@ -83,7 +88,8 @@ class Erratum(Enum):
     )
     AMMONIA_LIMIT = (
         "R96 Annex 9, 3.4",
-        "Under Stage V, the mean ammonia is limited to 10 ppm, or to 25 ppm for category RLL.",
+        "Under Stage V, the mean ammonia is limited to 10 ppm, or to 25 ppm for category RLL. A test file that sets "
+        "a higher limit of its own fails the check `test_file`.",
     )
     AMMONIA_DRIFT = (
         "R49 Annex 4, A.7.3.4.1",

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynostream.arrays import Floats
 from dynostream.bounds import within
+from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas import dilution, particulates
 from dynostream.methods.choice import require
@@ -23,11 +24,19 @@ from dynostream.testfile.sampling_tables import Dilution, Filter, Particulates, 
 
 _DIESEL_STOICHIOMETRIC_FACTOR = 13.4
 _WEIGHING_NOISE_MG = 0.01
+_HIGHEST_RATIO_OF_FLOWS = 1000
 
 
 def _possible_ratio(formula: Callable[..., Floats]) -> Callable[..., Floats]:
     """A tunnel dilutes: a ratio under 1 means that its two measurements contradict each other."""
     return lambda *inputs: np.where(formula(*inputs) >= 1, formula(*inputs), np.nan)
+
+
+def _ratio_of_flows(diluted: Floats, air: Floats) -> Floats:
+    """Two flows within 0.1 % of each other, as with the engine standing, differ by noise and not by a sample."""
+    ratio = particulates.dilution_ratio_from_flows(diluted, air)
+    is_noise = np.isfinite(ratio) & (ratio > _HIGHEST_RATIO_OF_FLOWS)
+    return np.where(is_noise, np.nan, ratio) if is_noise.any() and Erratum.NO_SAMPLE.corrected else ratio
 
 
 def _per_mode(filters: Iterable[Filter]) -> bool:
@@ -106,7 +115,7 @@ class Sampler:
             formula = particulates.dilution_ratio_isokinetic
         else:
             require(plan, purpose, "tunnel_flow", "tunnel_air_flow")
-            formula, inputs = particulates.dilution_ratio_from_flows, ["tunnel_flow", "tunnel_air_flow"]
+            formula, inputs = _ratio_of_flows, ["tunnel_flow", "tunnel_air_flow"]
         ratio = plan.factor(plan.derive("dilution_ratio", "", provision, _possible_ratio(formula), *inputs))
         return plan.derive(name, "kg/s", provision, mul, raw.exhaust_flow, ratio)
 

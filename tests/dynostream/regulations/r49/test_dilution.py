@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from dynostream import InputError
+from dynostream.errata import Erratum, undone
 from dynostream.formulas import dilution, dry_wet, emission, particulates
 from tests.lab.cases import check, column, constant, example, run, samples, steps, tables, totals
 
@@ -186,6 +187,16 @@ WEIGHED = {"filter": {"gain_mg": 2}, "sample_kg": 1}
 def test_each_partial_flow_method_finds_a_tenfold_dilution(setup, channels):
     result = run(tables(channels=channels, particulates=WEIGHED | setup))
     assert result.pollutants["pm"].mass_g == approx(2e-3 * 10 * 20)
+
+
+@pytest.mark.parametrize(("ratio", "counted"), [(999, 999), (1001, 0), (1e9, 0)])
+def test_a_sample_too_small_to_measure_counts_as_missing(ratio, counted):
+    channels = {"tunnel_flow": constant(10, "g/s"), "tunnel_air_flow": column("g/s")}
+    test = tables(channels=channels, particulates=WEIGHED)
+    log = samples(range(100), nox=500, tunnel_air_flow=[10 - 10 / ratio] + [9] * 99)
+    assert run(test, log).pollutants["pm"].mass_g == approx(2e-3 * 0.2 * (99 * 10 + counted))
+    with undone({Erratum.NO_SAMPLE}):
+        assert run(test, log).pollutants["pm"].mass_g == approx(2e-3 * 0.2 * (99 * 10 + ratio), rel=1e-5)
 
 
 def test_the_carbon_balance_of_a_tunnel_matches_a_count_of_moles():
