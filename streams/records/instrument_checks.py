@@ -19,6 +19,7 @@ from streams.outputs import InstrumentsJudged
 from streams.records.disk import publish_folder
 
 _FILE, _FORMAT = "checks.json", 1
+GENERAL_RULES = "general rules"
 
 
 class _Kept(msgspec.Struct, frozen=True):
@@ -49,9 +50,26 @@ def keep(records: Path, message: Checked, log_id: str, offset: int) -> tuple[Ins
 
 def reported(records: Path) -> Iterator[InstrumentsJudged]:
     """All that is kept, each cell's in the order of its log."""
+    return (report for report, _ in reported_with_rules(records))
+
+
+def reported_with_rules(records: Path) -> Iterator[tuple[InstrumentsJudged, str]]:
+    """Each with the name of the regulation that judged it, or GENERAL_RULES."""
     for folder in sorted(_folder(records, "").glob("*/")):
         for kept in sorted(_kept(records, folder.name), key=lambda kept: kept.offset):
-            yield InstrumentsJudged(folder.name, tuple(judged(kept.instruments, rules_for(kept.instruments))))
+            yield _report(folder.name, kept)
+
+
+def rules_behind(records: Path, report: InstrumentsJudged) -> str | None:
+    """That name for a report from the stream. None if the records folder has no checks that give this report."""
+    newest_first = sorted(_kept(records, report.cell), key=lambda kept: -kept.offset)
+    reports = (_report(report.cell, kept) for kept in newest_first)
+    return next((rules for found, rules in reports if set(report.checks) <= set(found.checks)), None)
+
+
+def _report(cell: str, kept: _Kept) -> tuple[InstrumentsJudged, str]:
+    checks = judged(kept.instruments, rules_for(kept.instruments))
+    return InstrumentsJudged(cell, tuple(checks)), kept.instruments.regulation or GENERAL_RULES
 
 
 def _kept(records: Path, cell: str) -> list[_Kept]:
