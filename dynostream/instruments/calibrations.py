@@ -70,7 +70,8 @@ class Linearity(Made, frozen=True):
 
     @property
     def reach(self) -> float:
-        return 100 * max(self.reference) / self.maximum
+        """A vacuum may be written as negative pressures."""
+        return 100 * (max(self.reference) if max(self.reference) > 0 else -min(self.reference)) / self.maximum
 
     @property
     def offset(self) -> float:
@@ -141,7 +142,8 @@ class CalibrationCurve(Made, frozen=True):
 class Accuracy(Made, frozen=True):
     """A system's readings, and the true values in the same unit.
 
-    `stable` says that a partial-flow system's records show its calibration to hold.
+    `stable` says that a partial-flow system's records show its calibration to hold. `verified_at_pct` is the share of
+    an analyser's full scale at which a divider's blend was compared with a cylinder.
     """
 
     system: Compared
@@ -153,6 +155,7 @@ class Accuracy(Made, frozen=True):
     blend_tolerance_pct: Percent | None = None
     reference_tolerance_pct: Percent | None = None
     contamination_ppm: NotNegative | None = None
+    verified_at_pct: Percent | None = None
 
     def validate(self) -> None:
         pairs(self.reference, self.measured, 1)

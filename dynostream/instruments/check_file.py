@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Iterator
 
 from dynostream.errors import InputError, located
-from dynostream.instruments import analysers, calibrations, particles, sampling
+from dynostream.instruments import analysers, calibrations, interferences, particles, sampling
 from dynostream.instruments.made import Clock, Made
 from dynostream.schema import Id, Table
 
@@ -19,19 +19,19 @@ class Instruments(Table, frozen=True):
     test_date: datetime.date | None = None
     linearity: tuple[calibrations.Linearity, ...] = ()
     calibration_curve: tuple[calibrations.CalibrationCurve, ...] = ()
-    converter: tuple[analysers.Converter, ...] = ()
-    co2_quench: tuple[analysers.Co2Quench, ...] = ()
-    water_quench: tuple[analysers.WaterQuench, ...] = ()
-    co_interference: tuple[analysers.CoInterference, ...] = ()
-    fid_response: tuple[analysers.FidResponse, ...] = ()
-    cutter: tuple[analysers.Cutter, ...] = ()
+    converter: tuple[interferences.Converter, ...] = ()
+    co2_quench: tuple[interferences.Co2Quench, ...] = ()
+    water_quench: tuple[interferences.WaterQuench, ...] = ()
+    co_interference: tuple[interferences.CoInterference, ...] = ()
+    fid_response: tuple[interferences.FidResponse, ...] = ()
+    cutter: tuple[interferences.Cutter, ...] = ()
     leak: tuple[sampling.Leak, ...] = ()
     lambda_sensor: tuple[calibrations.LambdaSensor, ...] = ()
     accuracy: tuple[calibrations.Accuracy, ...] = ()
     analyser: tuple[analysers.Analyser, ...] = ()
     response_time: tuple[analysers.ResponseTime, ...] = ()
-    interference: tuple[analysers.Interference, ...] = ()
-    oxygen_interference: tuple[analysers.OxygenInterference, ...] = ()
+    interference: tuple[interferences.Interference, ...] = ()
+    oxygen_interference: tuple[interferences.OxygenInterference, ...] = ()
     span_check: tuple[calibrations.SpanCheck, ...] = ()
     span_gas: tuple[sampling.SpanGas, ...] = ()
     pure_gas: tuple[sampling.PureGas, ...] = ()
@@ -42,6 +42,7 @@ class Instruments(Table, frozen=True):
     particle_counter: tuple[particles.ParticleCounter, ...] = ()
     particle_remover: tuple[particles.ParticleRemover, ...] = ()
     particle_zero: tuple[particles.ParticleZero, ...] = ()
+    particle_system: tuple[particles.ParticleSystem, ...] = ()
     opacimeter: tuple[calibrations.Opacimeter, ...] = ()
     test_time: Clock | None = None
     regulation: str | None = None

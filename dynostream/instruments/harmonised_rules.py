@@ -3,8 +3,9 @@
 import numpy as np
 
 from dynostream.arrays import Array
+from dynostream.instruments.analysers import ONLINE_S, ResponseTime
 from dynostream.instruments.calibrations import Accuracy
-from dynostream.instruments.rules import Bound, Interval, Use, around, at_least, at_most
+from dynostream.instruments.rules import Bound, Interval, Use, around, at_least, at_most, recommended
 from dynostream.instruments.shared_rules import Bounds, accuracy
 
 _AMMONIA = {"gas": "nh3"}
@@ -67,8 +68,46 @@ def transformation_time(clause: str) -> Bounds:
     )
 
 
+def partial_flow_control(clause: str, use: Use) -> Bounds:
+    """A system that is too slow to follow the exhaust flow online must look ahead. Discrete modes need neither."""
+
+    def rise_s(made: ResponseTime) -> float | None:
+        return None if made.control == "unknown" and (made.rise_s or 0) > 1 else made.rise_s
+
+    slow = {"gas": None, "control": ("look-ahead", "unknown")}
+    bounds = (
+        at_most("transformation_s", clause, ONLINE_S, "s", only={"gas": None, "look_ahead": False}),
+        at_most("combined_rise", clause, 1, "s", of=rise_s, only=slow, needs="rise_s and transformation_s"),
+        at_most("combined_delay", clause, 10, "s", of="delay_s", only=slow, needs="response_s and rise_s"),
+    )
+    return bounds if use.may_have("continuous") else recommended(bounds)
+
+
 def carbon_flow(clause: str, most_pct: float) -> Bounds:
     return at_most("spread", clause, most_pct, "%"), at_least("exhaust_co2_pct", clause, 5, "%")
+
+
+def particle_system(part: str) -> Bounds:
+    """`part` is the specification, whose parts 2 and 3 have the general and the specific requirements."""
+    tubes, usual = f"{part}.2.1", {"equivalent_penetration": False}
+    return (
+        Bound("probe_diameters", tubes, 10, 20, optional=True),
+        at_most("transfer_reynolds", tubes, 1700, only=usual, exclusive=True),
+        at_most("transfer_s", tubes, 3, "s", only=usual),
+        at_least("outlet_mm", tubes, 4, "mm", only=usual),
+        at_most("outlet_s", tubes, 0.8, "s", only=usual),
+        at_most("counter_inlet_c", f"{part}.3.3.1", 35, "°C", exclusive=True),
+        Bound("first_diluter_c", f"{part}.3.3.2", 150, 400, "°C"),
+        at_least("first_dilution", f"{part}.3.3.2", 10),
+        at_most("resolution_per_cm3", f"{part}.3.4.3", 0.1, "1/cm3"),
+        at_least("reporting_hz", f"{part}.3.4.5", 0.5, "Hz"),
+        at_most("counter_response_s", f"{part}.3.4.6", 5, "s", exclusive=True),
+        at_most("coincidence_pct", f"{part}.3.4.7", 10, "%"),
+        at_least("efficiency_41nm_pct", f"{part}.3.4.8", 90, "%", exclusive=True),
+        at_most("total_s", f"{part}.3.6", 20, "s"),
+        at_least("step_pct", f"{part}.3.7", 60, "%", optional=True),
+        at_most("switching_s", f"{part}.3.7", 0.1, "s", optional=True, exclusive=True),
+    )
 
 
 def particle_number(part: str) -> dict[str, Bounds]:

@@ -93,3 +93,29 @@ class ParticleZero(_OfCounter, frozen=True):
     counter_per_cm3: NotNegative
     ambient_per_cm3: NotNegative
     temperature_error_k: float | None = None
+
+
+class ParticleSystem(_OfCounter, frozen=True):
+    """What its maker or the lab has found of the whole system, from the probe to the counter.
+
+    The transfer tube leads to the remover, and the outlet tube from there to the counter. With
+    `equivalent_penetration`, other tubes were shown to pass as many particles of 30 nm.
+    """
+
+    probe_diameters: Positive | None = None
+    transfer_reynolds: Positive | None = None
+    transfer_s: Positive | None = None
+    outlet_mm: Positive | None = None
+    outlet_s: Positive | None = None
+    equivalent_penetration: bool = False
+    first_diluter_c: float | None = None
+    first_dilution: Positive | None = None
+    counter_inlet_c: float | None = None
+    resolution_per_cm3: Positive | None = None
+    reporting_hz: Positive | None = None
+    counter_response_s: Positive | None = None
+    coincidence_pct: Percent | None = None
+    efficiency_41nm_pct: Percent | None = None
+    total_s: Positive | None = None
+    step_pct: Percent | None = None
+    switching_s: NotNegative | None = None

@@ -39,6 +39,10 @@ class Use:
     def shows(self, name: str) -> bool:
         return name in (self.has or ())
 
+    def principle_of(self, gas: str) -> str | None:
+        """As its linearity check names it. None stands for the usual one: CLD, NDIR, or for ammonia a laser."""
+        return next((made.principle for made in self.checks.linearity if made.gas == gas and made.principle), None)
+
     def may_have(self, *names: str) -> bool:
         return self.has is None or not names or not self.has.isdisjoint(names)
 
@@ -86,8 +90,10 @@ def recommended(bounds: Sequence[Bound]) -> tuple[Bound, ...]:
 @dataclass(frozen=True)
 class Interval:
     """How long a check holds. One in `hours` belongs to the test procedure, so only a prescribed cycle has it.
+    Without a length, the check is made when the instrument enters service, and does not expire.
 
     A prescribed test that has any of `demanded_for` needs such a check; with `by`, one for each, under that key.
+    With `principles`, it does so only for a gas that is measured by one of them.
     """
 
     clause: str
@@ -98,6 +104,7 @@ class Interval:
     only: Only = field(default_factory=dict)
     demanded_for: Sequence[str] = ()
     by: str = ""
+    principles: Collection[str | None] = ()
 
 
 @dataclass(frozen=True)

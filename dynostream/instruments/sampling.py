@@ -84,7 +84,10 @@ class Dryer(Made, frozen=True):
 
 
 class CvsCalibration(Made, frozen=True):
-    """At each point the measured V0, Kv or Cd and, but for a CFV, what the calibration's equation gives."""
+    """At each point the measured V0, Kv or Cd and, but for a CFV, what the calibration's equation gives.
+
+    R96 has a sequence for each `calculation`. The molar one may leave out a venturi's `omitted` last points.
+    """
 
     meter: Literal["pdp", "cfv", "ssv"]
     measured: tuple[Positive, ...]
@@ -94,10 +97,14 @@ class CvsCalibration(Made, frozen=True):
     reference_tolerance_pct: Percent | None = None
     propane_exponent: float | None = None
     propane_deviation_pct: float | None = None
+    calculation: Literal["mass", "molar"] = "mass"
+    omitted: Annotated[int, Meta(ge=0)] = 0
+    standard_error_pct: NotNegative | None = None
+    r_squared: Annotated[float, Meta(ge=0, le=1)] | None = None
 
     def validate(self) -> None:
-        if len(self.measured) < 2:
-            raise InputError("measured: expected two or more points.")
+        if self.kept_points < 2:
+            raise InputError("measured: expected two or more points that are not omitted.")
         if self.fitted:
             pairs(self.measured, self.fitted, 1)
 
@@ -114,8 +121,12 @@ class CvsCalibration(Made, frozen=True):
         return errors_pct(self.measured, self.fitted) if self.fitted else None
 
     @property
-    def scatter(self) -> float:
-        return float(100 * np.std(self.measured, ddof=1) / np.mean(self.measured))
+    def kept_points(self) -> int:
+        return self.points - self.omitted
+
+    def scatter_pct(self, points: int) -> float:
+        """The standard deviation of the first `points`, in % of their mean."""
+        return float(100 * np.std(self.measured[:points], ddof=1) / np.mean(self.measured[:points]))
 
 
 class CarbonFlow(Made, frozen=True):

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dynostream.instruments.analysers import Analyser, Co2Quench, CoInterference, WaterQuench
+from dynostream.instruments.analysers import Analyser
 from dynostream.instruments.calibrations import CalibrationCurve, Linearity
+from dynostream.instruments.interferences import Co2Quench, CoInterference, WaterQuench
 from dynostream.instruments.made import BUT_AMMONIA, GASES
 from dynostream.instruments.rules import Bound, around, at_least, at_most
 
@@ -73,6 +74,7 @@ def response_cylinder(clause: str) -> Bounds:
     return (
         at_most("cylinder_tolerance_pct", clause, 2, "%", optional=True),
         at_least("conditioned_h", clause, 24, "h", optional=True),
+        Bound("conditioned_k", clause, 293, 303, "K", optional=True),
     )
 
 
@@ -103,6 +105,10 @@ def combined_quench(
     }
 
 
+def gas_near_full_scale(clause: str) -> Bound:
+    return Bound("gas_share", clause, 80, 100, "% of full scale", optional=True)
+
+
 def co_interference_by_range(clause: str) -> Bounds:
     """1 % of the full scale, and 3 ppm below 300 ppm. So 3 ppm pass in any range."""
 
@@ -112,7 +118,13 @@ def co_interference_by_range(clause: str) -> Bounds:
     def most(made: CoInterference) -> float:
         return max(3, (made.full_scale_ppm or 0) / 100)
 
-    return (around("interference", clause, most, "ppm", of=response, needs="full_scale_ppm"),)
+    return around("interference", clause, most, "ppm", of=response, needs="full_scale_ppm"), gas_near_full_scale(clause)
+
+
+def quench_of_3_pct(clause: str) -> dict[str, Bounds]:
+    """Parts 1 and 2 of `clause` treat CO2 and water."""
+    parts = {"co2_quench": f"{clause}.1", "water_quench": f"{clause}.2"}
+    return {kind: (around("quench", part, 3, "%"), gas_near_full_scale(part)) for kind, part in parts.items()}
 
 
 def oxygen_blends(clause: str, gases_clause: str, most_pct: float) -> Bounds:
@@ -121,6 +133,9 @@ def oxygen_blends(clause: str, gases_clause: str, most_pct: float) -> Bounds:
         at_least("blends", clause, 2),
         Bound("reference_ppm_c1", gases_clause, 275, 425, "ppmC1"),
         around("zero_shift_pct", clause, 1, "% of full scale", optional=True),
+        around("first_zero_shift_pct", clause, 0.5, "% of full scale", optional=True),
+        Bound("gas_share", clause, 50, 100, "% of full scale", optional=True),
+        Bound("span_oxygen_pct", clause, 0, 1, "%", optional=True),
     )
 
 
@@ -169,8 +184,17 @@ def pump_and_venturi(pump: str, venturi: str) -> Bounds:
         at_least("points", pump, 6, only={"meter": "pdp"}),
         around("deviation", pump, 0.5, "%", only={"meter": "pdp"}, needs="fitted"),
         at_least("points", venturi, 8, only={"meter": "cfv"}),
-        at_most("scatter", venturi, 0.3, "%", only={"meter": "cfv"}),
+        at_most("scatter", venturi, 0.3, "%", of=lambda made: made.scatter_pct(made.points), only={"meter": "cfv"}),
     )
+
+
+def subsonic_venturi(clause: str) -> Bounds:
+    only = {"meter": "ssv"}
+    return at_least("points", clause, 16, only=only), around("deviation", clause, 0.5, "%", only=only, needs="fitted")
+
+
+def divider_level(clause: str) -> Bound:
+    return Bound("verified_at_pct", clause, 15, 50, "% of full scale", only={"system": "gas-divider"}, optional=True)
 
 
 def curves(exhaust: str, accuracy: str, tracer: str) -> Bounds:

@@ -138,6 +138,8 @@ def _missing(interval: Interval, on_file: tuple[Made, ...], use: Use) -> Iterato
     """The key that tells each missing check from the others of its kind, or no text if there is no such key."""
     fitting = [made for made in on_file if matches(made, interval.only) and use.may_have(*made.serves)]
     for name in filter(use.shows, interval.demanded_for):
+        if interval.principles and use.principle_of(name) not in interval.principles:
+            continue
         if interval.by and not any(getattr(made, interval.by) == name for made in fitting):
             yield f'{interval.by} = "{name}"'
         elif not fitting:

@@ -24,6 +24,9 @@ _CONVERTER = {
     "no_span": 800, "no_with_oxygen": 640, "no_with_ozone": 150, "nox_with_ozone": 631, "nox_without_ozone": 643,
     "nox_final": 803,
 }  # fmt: skip
+_QUENCH = {"co2_undiluted_pct": 16, "co2_diluted_pct": 8, "no_diluted_ppm": 398, "no_undiluted_ppm": 800}
+_FID_PPM_C1 = {"methane": 424, "propylene": 392, "toluene": 404}
+_OXYGEN = {"oxygen_pct": [5, 10, 21], "reference_ppm_c1": [350, 350, 350], "measured_ppm_c1": [352, 351, 350]}
 _COUNTER = {
     "reference_per_cm3": [0, 200, 600, 2000, 6000, 10000], "measured_per_cm3": [0, 198, 596, 1985, 5950, 9900],
     "efficiency_23nm_pct": 52,
@@ -66,6 +69,13 @@ def instrument_checks(start: datetime) -> dict[str, object]:
     return {
         "linearity": [linearity(name, gas, earlier, most) for gas, (name, most) in analysers.items()],
         "converter": [{"instrument": "NOx analyser", **periodic, **_CONVERTER}],
+        "co2_quench": [{"instrument": "NOx analyser", **periodic, **_QUENCH}],
+        "co_interference": [{"instrument": "CO analyser", **periodic, "response_ppm": 0.8, "expected_co_ppm": 120}],
+        "fid_response": [
+            {"instrument": "FID", **periodic, "gas": gas, "cylinder_ppm_c1": 400, "reading_ppm_c1": reading}
+            for gas, reading in _FID_PPM_C1.items()
+        ],
+        "oxygen_interference": [{"instrument": "FID", **periodic, **_OXYGEN}],
         "leak": [{"instrument": "heated line", **daily, "in_use_l_per_min": 10, "leak_l_per_min": 0.02}],
         "accuracy": [
             {**tunnel, **daily, "system": "pre-test", "reference": [0.25, 0.125], "measured": [0.251, 0.126]},

@@ -26,6 +26,7 @@ _CURVE = {
     "response": [0, 0.4, 0.601, 0.9, 1.199, 1.4, 3.002, 4.798, 6.4, 8.003, 9.598],
 }
 _RESPONSE = {"response_s": 6.5, "rise_s": 1.8, "recording_hz": 10, "step_pct": 80, "steps": 7, "switching_s": 0.05}
+_STEPS = {"reference_s": 0.02, "step_pct": 95, "recording_hz": 50, "steps": 6}
 _TOLERANCES = {"blend_tolerance_pct": 1, "reference_tolerance_pct": 0.5}
 _CLEAN = {"thc_ppm": 0.02, "co_ppm": 0.2, "co2_ppm": 1, "no_ppm": 0.01}
 _CALIBRATED = {"leak_pct": 0.1, "temperature_swing_pct": 0.5, "reference_tolerance_pct": 0.5}
@@ -53,19 +54,21 @@ READINGS = {
     }],
     "co2_quench": [{
         "instrument": "NOx analyser", "co2_undiluted_pct": 14, "co2_diluted_pct": 7, "no_diluted_ppm": 398,
-        "no_undiluted_ppm": 800,
+        "no_undiluted_ppm": 800, "co2_full_scale_pct": 16,
     }],
     "water_quench": [{
         "instrument": "NOx analyser", "no_dry_ppm": 800, "no_wet_ppm": 773, "bubbler_k": 298.15, "pressure_kpa": 100,
-        "highest_water_pct": 11,
+        "highest_water_pct": 11, "full_scale_ppm": 900,
     }],
-    "co_interference": [
-        {"instrument": "CO analyser", "response_ppm": 1.8, "expected_co_ppm": 120, "full_scale_ppm": 500},
-    ],
+    "co_interference": [{
+        "instrument": "CO analyser", "response_ppm": 1.8, "expected_co_ppm": 120, "full_scale_ppm": 500, "co2_pct": 14,
+        "co2_full_scale_pct": 16,
+    }],
     "fid_response": [
         {
             "instrument": "FID", "gas": "methane", "cylinder_ppm_c1": 400, "reading_ppm_c1": 424,
-            "previous_factor": 1.05, "cylinder_tolerance_pct": 1, "conditioned_h": 48,
+            "previous_factor": 1.05, "cylinder_tolerance_pct": 1, "conditioned_h": 48, "conditioned_k": 296,
+            "flow_shifts_pct": [0.1, -0.2, 0.1],
         },
         {"instrument": "FID", "gas": "propylene", "cylinder_ppm_c1": 400, "reading_ppm_c1": 392},
         {"instrument": "FID", "gas": "toluene", "cylinder_ppm_c1": 400, "reading_ppm_c1": 404},
@@ -83,7 +86,7 @@ READINGS = {
         *(_compared(METERS[name], name) for name in ("speed", "exhaust-flow", "diluted-exhaust-flow", "sample-flow")),
         _compared("torque flange", "torque", (200, 1500), full_scale=2500),
         _compared("partial-flow tunnel", "equivalent-flow"),
-        _compared("gas divider", "gas-divider", (150, 300, 500), **_TOLERANCES),
+        _compared("gas divider", "gas-divider", (150, 300, 500), verified_at_pct=30, **_TOLERANCES),
         _compared("CVS", "cvs", (25,), reference_tolerance_pct=0.2, contamination_ppm=0.4),
         _compared("secondary tunnel", "secondary-dilution", (25,)),
         _compared("cell", "chemical-balance", (17.3,)),
@@ -103,9 +106,10 @@ READINGS = {
         },
     ],
     "response_time": [
-        {"instrument": "NOx analyser", "gas": "nox", **_RESPONSE},
+        *({"instrument": name, "gas": gas, **_RESPONSE} for gas, name in ANALYSERS.items() if gas != "nh3"),
         {"instrument": "NH3 analyser", "gas": "nh3", "response_s": 9, "rise_s": 3},
-        {"instrument": "partial-flow tunnel", "reference_s": 0.02, "step_pct": 95, "recording_hz": 50, "steps": 6},
+        {"instrument": "partial-flow tunnel", **_STEPS, "response_s": 1.1, "rise_s": 0.6, "transformation_s": 0.8},
+        {"instrument": "quick partial-flow tunnel", **_STEPS, "transformation_s": 0.2, "look_ahead": False},
     ],
     "interference": [
         {
@@ -118,6 +122,7 @@ READINGS = {
     "oxygen_interference": [{
         "instrument": "FID", "oxygen_pct": [5, 10, 21], "reference_ppm_c1": [350, 350, 350],
         "measured_ppm_c1": [352, 351, 350], "zero_shift_pct": 0.1, "burner_oxygen_shift_pct": 0.1,
+        "first_zero_shift_pct": 0.1, "full_scale_ppm_c1": 500, "span_oxygen_pct": 21, "ignition": "compression",
     }],
     "span_check": [
         {"instrument": name, "gas": gas, "full_scale": 1000, "span_gas": 900, "zero": 1, "span": 897}
@@ -144,6 +149,11 @@ READINGS = {
             "propane_deviation_pct": 0.3,
         },
         {"instrument": "CVS subsonic venturi", "meter": "ssv", "measured": [0.985, 0.986] * 8, "fitted": [0.9855] * 16},
+        {
+            "instrument": "second subsonic venturi", "meter": "ssv", "measured": [0.985, 0.986] * 8,
+            "fitted": [0.9855] * 16, "calculation": "molar", "omitted": 1, "standard_error_pct": 0.1,
+            "r_squared": 0.998,
+        },
     ],
     "carbon_flow": [{
         "instrument": "partial-flow tunnel", "fuel_kg_per_h": 40, "fuel_carbon_pct": 86.5, "exhaust_kg_per_h": 1000,
@@ -163,6 +173,12 @@ READINGS = {
         "instrument": "particle counter", "system_per_cm3": 0.1, "counter_per_cm3": 0.02, "ambient_per_cm3": 3000,
         "temperature_error_k": 1,
     }],
+    "particle_system": [{
+        "instrument": "particle system", "probe_diameters": 12, "transfer_reynolds": 1200, "transfer_s": 1.5,
+        "outlet_mm": 4.6, "outlet_s": 0.4, "first_diluter_c": 190, "first_dilution": 10.5, "counter_inlet_c": 28,
+        "resolution_per_cm3": 0.01, "reporting_hz": 10, "counter_response_s": 2.5, "coincidence_pct": 6,
+        "efficiency_41nm_pct": 94, "total_s": 7, "step_pct": 80, "switching_s": 0.05,
+    }],
     "opacimeter": [{
         "instrument": "opacimeter", "reference_pct": [10, 20, 40], "measured_pct": [10.2, 19.8, 40.5],
         "zero_drift_pct": 0.2, "resolution_pct": 0.1, "resolution_per_m": 0.01, "filter_tolerance_pct": 0.5,
@@ -173,7 +189,7 @@ READINGS = {
 _EVERYWHERE = (
     "converter co2_quench water_quench co_interference fid_response leak accuracy analyser oxygen_interference"
 )
-_PARTICLES = "balance carbon_flow cvs_calibration particle_counter particle_remover particle_zero"
+_PARTICLES = "balance carbon_flow cvs_calibration particle_counter particle_remover particle_zero particle_system"
 _HARMONISED = f"{_EVERYWHERE} {_PARTICLES} linearity lambda_sensor response_time interference span_gas dryer"
 _BY_CURVE = f"{_EVERYWHERE} calibration_curve span_check span_gas pure_gas"
 _PARTIAL = "partial-flow pre-test counter-flow"
@@ -208,6 +224,8 @@ def lawful_checks(regulation, cycle, day):
             and not {made.get("gas"), made.get("meter"), made.get("analyser")} & set(unknown.get(kind, ()))
             and not ("span_reading" in made and "span_check" in kinds)
         ]
+    if regulation == "2002-88":
+        table["oxygen_interference"][0] |= {"oxygen_pct": [5, 10, 0], "span_oxygen_pct": 0, "ignition": "spark"}
     return table
 
 

@@ -6,6 +6,7 @@ The figures are those of COM(2003) 522, Annex III, whose paragraphs R49 numbers 
 import numpy as np
 
 from dynostream.arrays import Array
+from dynostream.instruments import entering_service
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.analysers import Analyser
 from dynostream.instruments.calibrations import Accuracy, CalibrationCurve
@@ -30,6 +31,11 @@ def rules(annex: str, use: Use, hydrogen_pct: float) -> Rules:
             Interval(f"{five}, 3.4", months=3, only={"system": "equivalent-flow"}),
         ),
         "opacimeter": (Interval(f"{five}, 4.3", months=3, demanded_for=("smoke",)),),
+        "fid_response": entering_service.response_factors(f"{five}, 1.8.2"),
+        "oxygen_interference": entering_service.once(f"{five}, 1.8.3", "thc"),
+        "co_interference": entering_service.co_interference(f"{five}, 1.9"),
+        **entering_service.quench(f"{five}, 1.9"),
+        "cvs_calibration": entering_service.once(f"{five}, 2", "cvs"),
     }
     bounds = _analysers(four, five, hydrogen_pct) | _disturbances(five, use) | _others(four, five)
     return Rules(f"{annex}, Appendices 4 and 5", bounds, intervals, () if use.may_have("wet-nox") else ["water_quench"])
@@ -89,8 +95,7 @@ def _disturbances(five: str, use: Use) -> dict[str, shared.Bounds]:
         ),
         "cutter": shared.cutter(f"{five}, 1.8.4"),
         "co_interference": shared.co_interference_by_range(f"{five}, 1.9.1"),
-        "co2_quench": (around("quench", f"{five}, 1.9.2.1", 3, "%"),),
-        "water_quench": (around("quench", f"{five}, 1.9.2.2", 3, "%"),),
+        **shared.quench_of_3_pct(f"{five}, 1.9.2"),
     }
 
 

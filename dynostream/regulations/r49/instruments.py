@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dynostream.instruments import entering_service
 from dynostream.instruments import harmonised_rules as harmonised
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.made import BUT_AMMONIA
@@ -10,6 +11,7 @@ from dynostream.regulations.r49 import european_instruments
 
 _AMMONIA = "R49 07 series, Annex 4, A.7.4"
 _PARTICLES = "R49 07 series, Annex 4, A.8.2"
+_PARTICLE_SYSTEM = "R49 07 series, Annex 4, A.8.1"
 
 
 def series_04(use: Use) -> Rules:
@@ -32,8 +34,12 @@ def _rules(annex: str, use: Use, with_humidity: bool) -> Rules:
     linearity = (
         *shared.linearity(f"{annex}, 9.2, Table 7", f"{annex}, 9.2.1.1", table),
         at_least("zero_points", f"{annex}, 9.2.1.3", 1, only=shared.FROM_ZERO),
+        # The text gives no figure. Ten equal steps from zero, or three, may end one step short of the highest value.
+        at_least("reach", f"{annex}, 9.2.1.3", 200 / 3, "% of max", only={"system": ("temperature", "pressure")}),
+        at_least("reach", f"{annex}, 9.2.1.3", 90, "% of max", only={"system": sum(table, ())}),
     )
     bounds = {"linearity": linearity, **_analysers(annex, use), **_disturbances(annex, use), **_flows(annex)}
+    bounds["particle_system"] = harmonised.particle_system(_PARTICLE_SYSTEM)
     applies = {"water_quench": use.may_have("wet-nox"), "oxygen_interference": use.may_have("raw")}
     idle = [kind for kind, does in applies.items() if not does]
     return Rules(annex, bounds | harmonised.particle_number(_PARTICLES), _intervals(annex, use), idle)
@@ -55,6 +61,7 @@ def _analysers(annex: str, use: Use) -> dict[str, shared.Bounds]:
         "response_time": (
             *harmonised.ammonia_response(f"{_AMMONIA}.2"),
             *harmonised.transformation_time(f"{annex}, 9.4.6.6"),
+            *harmonised.partial_flow_control(f"{annex}, 9.4.6.1", use),
             at_most("response_s", *response, "s", only=timed),
             at_most("rise_s", f"{annex}, 9.3.1.7", 2.5, "s", only=gases),
             at_least("step_pct", f"{annex}, 9.3.5", 60, "%", only=gases, optional=True),
@@ -85,12 +92,17 @@ def _disturbances(annex: str, use: Use) -> dict[str, shared.Bounds]:
     if not use.may_have("wet-nox"):  # Water quenches only a wet measurement (9.3.9.2.2).
         quench["co2_quench"] = quench["co2_quench"][0], around("combined", f"{annex}, 9.3.9.2.3", 2, "%", of="quench")
     return {
-        **quench,
+        "co2_quench": (*quench["co2_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.1")),
+        "water_quench": (*quench["water_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.2")),
         "fid_response": shared.response_factors(f"{annex}, 9.3.7.2") + shared.response_cylinder(f"{annex}, 9.3.7.2"),
-        "oxygen_interference": shared.oxygen_blends(f"{annex}, 9.3.7.3", f"{annex}, 9.3.3.4", 1.5),
+        "oxygen_interference": (
+            Bound("span_oxygen_pct", f"{annex}, 9.3.7.3", 20, 22, "%", only={"ignition": "compression"}, optional=True),
+            *shared.oxygen_blends(f"{annex}, 9.3.7.3", f"{annex}, 9.3.3.4", 1.5),
+        ),
         "cutter": shared.cutter(f"{annex}, 9.3.8"),
         "co_interference": (
             around("interference", f"{annex}, 9.3.9.1", lambda m: 0.02 * m.expected_co_ppm, "ppm", of="response_ppm"),
+            shared.gas_near_full_scale(f"{annex}, 9.3.9.1"),
         ),
         "interference": (
             around(
@@ -111,6 +123,7 @@ def _flows(annex: str) -> dict[str, shared.Bounds]:
             shared.accuracy("gas-divider", f"{annex}, 9.3.3.3", 1),
             at_most("blend_tolerance_pct", f"{annex}, 9.3.3.3", 2, "%", only=divider, optional=True),
             at_most("reference_tolerance_pct", f"{annex}, 9.3.3.3", 1, "%", only=divider, optional=True),
+            shared.divider_level(f"{annex}, 9.3.3.3"),
             *harmonised.partial_flow(f"{annex}, 9.4.6.2", f"{annex}, 9.4.6.3", 50, f"{annex}, 9.4.6.5"),
             shared.accuracy("cvs", f"{annex}, 9.5.5", 3),
             harmonised.counter_flow(_PARTICLES),
@@ -123,8 +136,7 @@ def _flows(annex: str) -> dict[str, shared.Bounds]:
         "cvs_calibration": (
             *shared.pump_and_venturi(f"{annex}, 9.5.2.1", f"{annex}, 9.5.3.1"),
             at_most("leak_pct", f"{annex}, 9.5.2", 0.3, "%", only={"meter": "pdp"}, optional=True, exclusive=True),
-            at_least("points", f"{annex}, 9.5.4.1", 16, only={"meter": "ssv"}),
-            Bound("deviation", f"{annex}, 9.5.4.1", -0.5, 0.5, "%", only={"meter": "ssv"}, needs="fitted"),
+            *shared.subsonic_venturi(f"{annex}, 9.5.4.1"),
         ),
     }
 
@@ -141,4 +153,10 @@ def _intervals(annex: str, use: Use) -> dict[str, tuple[Interval, ...]]:
         "leak": (Interval(f"{annex}, 7.5.2(a)", hours=8, demanded_for=("gas",)),),
         "accuracy": (*harmonised.pre_test(f"{annex}, 9.4.6.5", use), harmonised.counter_flow_interval(_PARTICLES)),
         **harmonised.particle_intervals(_PARTICLES),
+        "fid_response": entering_service.response_factors(f"{annex}, 9.3.7.2"),
+        "oxygen_interference": entering_service.once(f"{annex}, 9.3.7.3", "thc"),
+        "co_interference": entering_service.co_interference(f"{annex}, 9.3.9"),
+        **entering_service.quench(f"{annex}, 9.3.9.2"),
+        "interference": entering_service.interference(f"{annex}, 9.3.9", "nox", "nduv"),
+        "cvs_calibration": entering_service.once(f"{annex}, 9.5", "cvs"),
     }

@@ -1,11 +1,15 @@
 """R96's bounds and intervals for instrument checks: Annex 4, 8.1, which is 2017/654 Annex VI, 8.1."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from dynostream.instruments import entering_service
 from dynostream.instruments import harmonised_rules as harmonised
 from dynostream.instruments import shared_rules as shared
-from dynostream.instruments.analysers import Co2Quench, ResponseTime
+from dynostream.instruments.analysers import ResponseTime
 from dynostream.instruments.calibrations import Linearity
+from dynostream.instruments.interferences import Co2Quench
 from dynostream.instruments.made import BUT_AMMONIA
 from dynostream.instruments.rules import Bound, Interval, Rules, Use, around, at_least, at_most
 from dynostream.regulations.r96.clauses import ANNEX_VI
@@ -18,6 +22,7 @@ _BALANCED_PCT = 2
 
 def rules(use: Use) -> Rules:
     bounds = _analysers(use) | _disturbances(use) | _flows() | harmonised.particle_number(_PARTICLES)
+    bounds["particle_system"] = harmonised.particle_system(f"{ANNEX_VI}, Appendix 1, 2.1")
     idle = () if use.may_have("raw") else ("oxygen_interference",)
     return Rules(f"R96 Annex 4, 8.1 ({ANNEX_VI})", bounds, _intervals(use), idle)
 
@@ -46,6 +51,7 @@ def _analysers(use: Use) -> dict[str, shared.Bounds]:
         "response_time": (
             *harmonised.ammonia_response(_AMMONIA),
             *harmonised.transformation_time(f"{_CHECKS}.8.6.3.2"),
+            *harmonised.partial_flow_control(f"{ANNEX_VI}, 8.2.1.2", use),
             at_most("response_s", f"{response}.3", 10, "s", only=gases, recommended=is_steady),
             at_most("rise_s", f"{response}.3", 5, "s", only=gases, recommended=is_steady),
             at_least("recording_hz", f"{response}.3", _least_rate_hz, "Hz", only=gases, recommended=is_steady),
@@ -80,20 +86,18 @@ def _scaled_quench(made: Co2Quench) -> float:
 
 
 def _disturbances(use: Use) -> dict[str, shared.Bounds]:
-    def of_expected(gas: str, clause: str) -> Bound:
-        return around(gas, clause, 2, "%", of="of_expected_pct", only={"gas": gas}, needs="expected_ppm")
-
     methane, fid = {"gas": "methane"}, f"{_CHECKS}.10.1"
     return {
         "interference": (
             around("co2", f"{_CHECKS}.9.1.3", 400, "ppm", of="response_ppm", only={"gas": "co2"}),
-            of_expected("nox", f"{_CHECKS}.11.3.3"),
-            of_expected("nh3", f"{_AMMONIA}.8"),
+            around("nox", f"{_CHECKS}.11.3.3", 2, "%", of="of_expected_pct", only={"gas": "nox"}, needs="expected_ppm"),
+            around("nh3", "R96 Annex 4, A.4.4.2.8", 0.2, "ppm", of="response_ppm", only={"gas": "nh3"}),
         ),
         "co_interference": shared.co_interference_or_20_ppm("R96 Annex 4, 8.1.9.2.3"),
         "fid_response": (
             Bound("methane", f"{fid}.4", of="factor", only=methane),
             around("change", f"{fid}.5", 5, "%", only=methane, needs="previous_factor"),
+            around("flow_shifts_pct", f"{fid}.5", 0.5, "%", only=methane, optional=True),
             *(bound for bound in shared.response_factors(f"{fid}.1") if bound.name != "methane"),
         ),
         "oxygen_interference": (
@@ -110,12 +114,33 @@ def _disturbances(use: Use) -> dict[str, shared.Bounds]:
     }
 
 
+def _cvs_fit(molar_sequence: str) -> shared.Bounds:
+    """8.1.8.4.1(e): the mass method has a sequence of its own."""
+    mass, molar = "2017/654 Annex VII, 2.5", "2017/654 Annex VII, 3.9"
+    cfv, ssv = {"meter": "cfv"}, {"meter": "ssv"}
+    by_method = {
+        "mass": (*shared.pump_and_venturi(f"{mass}.1", f"{mass}.2"), *shared.subsonic_venturi(f"{mass}.3")),
+        "molar": (
+            at_least("points", f"{molar_sequence}.2", 6, only={"meter": "pdp"}),
+            at_least("points", molar_sequence, 10),
+            at_least("kept_points", molar, 7, only={"meter": ("cfv", "ssv")}),
+            at_most("standard_error_pct", f"{molar}.4", 0.5, "% of max", only=ssv, exclusive=True),
+            at_least("r_squared", f"{molar}.4", 0.995, only=ssv),
+            at_most("scatter", f"{molar}.5", 0.3, "%", of=lambda made: made.scatter_pct(made.kept_points), only=cfv),
+        ),
+    }
+    return tuple(
+        replace(bound, only={**bound.only, "calculation": method})
+        for method, bounds in by_method.items()
+        for bound in bounds
+    )
+
+
 def _flows() -> dict[str, shared.Bounds]:
     meter, propane, partial, cvs = f"{_CHECKS}.8.4", f"{_CHECKS}.8.5", f"{_CHECKS}.8.6", {"system": "cvs"}
     return {
         "cvs_calibration": (
-            at_least("points", f"{meter}.2", 6, only={"meter": "pdp"}),
-            at_least("points", meter, 10),
+            *_cvs_fit(meter),
             at_most("leak_pct", meter, 0.3, "%", optional=True, exclusive=True),
             at_most("temperature_swing_pct", meter, 2, "%", optional=True),
             at_most("reference_tolerance_pct", f"{meter}.1", 1, "%", optional=True),
@@ -157,9 +182,10 @@ def _intervals(use: Use) -> dict[str, tuple[Interval, ...]]:
         Interval(table, days=35, only={"system": "cvs"}, demanded_for=("cvs",)),
         Interval(table, days=35, only={"system": "secondary-dilution"}),
     )
+    timed = shared.ANALYSED if use.may_have("continuous") else ()
     return {
         "linearity": (
-            Interval(table, days=370, only={"principle": "ftir"}),
+            # 2017/654 gives an FTIR 370 days. R96's own Table A.4-4 makes no such exception.
             Interval(table, days=35, only={"system": "gas-analyser"}, demanded_for=shared.ANALYSED, by="gas"),
             linearity(370, "speed", "torque", "fuel-flow", "gas-divider", "balance", "temperature", "pressure"),
             *(() if is_balanced or has_propane else gas_flows),
@@ -168,11 +194,25 @@ def _intervals(use: Use) -> dict[str, tuple[Interval, ...]]:
             *(() if is_balanced else propane),
             *harmonised.pre_test(f"{_CHECKS}.8.6.3.1", use),
             harmonised.counter_flow_interval(_PARTICLES),
+            Interval(table, only={"system": "partial-flow"}, demanded_for=("differential-flow",)),
         ),
         "leak": (Interval(f"{_CHECKS}.8.7.1", hours=8, demanded_for=("gas",)),),
-        "fid_response": (Interval(table, days=185, only={"gas": "methane"}, demanded_for=("thc",)),),
+        "fid_response": (
+            Interval(table, days=185, only={"gas": "methane"}),
+            *entering_service.response_factors(table),
+        ),
         "converter": (Interval(table, days=35, demanded_for=("converter",)),),
-        "dryer": (Interval(table, days=35, only={"membrane": True}),),
+        "dryer": (Interval(table, days=35, only={"membrane": True}), *entering_service.once(table, "dry")),
         "balance": (Interval(f"{_CHECKS}.13.1.2", days=370, demanded_for=("balance",)),),
         **harmonised.particle_intervals(_PARTICLES),
+        "response_time": (Interval(table, demanded_for=timed, by="gas"),),
+        "interference": (
+            *entering_service.interference(table, "co2"),
+            *entering_service.interference(table, "nox", "nduv"),
+            *entering_service.interference("R96 Annex 4, A.4.2.3.3.1", "nh3"),
+        ),
+        "co_interference": entering_service.co_interference(table),
+        "oxygen_interference": entering_service.once(table, "thc"),
+        **entering_service.quench(table),
+        "cvs_calibration": entering_service.once(table, "cvs"),
     }

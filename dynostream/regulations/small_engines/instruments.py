@@ -6,10 +6,11 @@ Where the extract of the Directive has no figure, it is that of its proposal, CO
 import numpy as np
 
 from dynostream.arrays import Array
+from dynostream.instruments import entering_service
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.analysers import Analyser
 from dynostream.instruments.made import BUT_AMMONIA
-from dynostream.instruments.rules import Interval, Rules, Use, around, at_least, at_most, recommended
+from dynostream.instruments.rules import Interval, Rules, Use, at_least, at_most, recommended
 
 _ONE, _TWO = "2002/88/EC Annex IV, Appendix 1", "2002/88/EC Annex IV, Appendix 2"
 _GASES = ("nox", "co", "co2", "thc")
@@ -35,6 +36,7 @@ _BOUNDS = {
         shared.accuracy("gas-divider", f"{_TWO}, 1.2.2", 0.5),
         at_most("blend_tolerance_pct", f"{_TWO}, 1.2.2", 1.5, "%", only=_DIVIDER, optional=True),
         at_most("reference_tolerance_pct", f"{_TWO}, 1.2.2", 1, "%", only=_DIVIDER, optional=True),
+        shared.divider_level(f"{_TWO}, 1.2.2"),
     ),
     "leak": (
         at_most("leak", f"{_TWO}, 1.4", 0.5, "% of the flow", optional=True),
@@ -56,14 +58,15 @@ _BOUNDS = {
     ),
     "oxygen_interference": shared.oxygen_blends(f"{_TWO}, 1.9.3", f"{_TWO}, 1.2.3", 3),
     "co_interference": shared.co_interference_by_range(f"{_TWO}, 1.10.1"),
-    "co2_quench": (around("quench", f"{_TWO}, 1.10.2.1", 3, "%"),),
-    "water_quench": (around("quench", f"{_TWO}, 1.10.2.2", 3, "%"),),
+    **shared.quench_of_3_pct(f"{_TWO}, 1.10.2"),
 }  # fmt: skip
 _INTERVALS = {
     "calibration_curve": (Interval(f"{_TWO}, 1.11", months=3, only=_EXHAUST, demanded_for=_GASES, by="gas"),),
     "span_check": (Interval(f"{_TWO}, 1.6", hours=24, demanded_for=_GASES, by="gas"),),
     "converter": (Interval(f"{_TWO}, 1.8.9", months=1, demanded_for=("converter",)),),
-    "co_interference": (Interval(f"{_TWO}, 1.10", months=12, demanded_for=("co",)),),
+    "fid_response": entering_service.response_factors(f"{_TWO}, 1.9.2"),
+    "oxygen_interference": entering_service.once(f"{_TWO}, 1.9.3", "thc"),
+    "co_interference": (Interval(f"{_TWO}, 1.10", months=12, demanded_for=("co",), principles=(None,)),),
     "co2_quench": (Interval(f"{_TWO}, 1.10", months=12, demanded_for=("converter",)),),
     "water_quench": (Interval(f"{_TWO}, 1.10", months=12, demanded_for=("converter",)),),
 }

@@ -61,7 +61,10 @@ for system, (offset, slope, error, r2) in {
         case("linearity", name, keys, {"system": "speed"}, **{by: bound})
 case("linearity", "points", lambda x: same("reference", "measured", np.linspace(0, 900, x).tolist()), HBNO="#>=10")
 case("linearity", "zero_points", lambda x: same("reference", "measured", [1 - x, *X[1:].tolist()]), HBN="#>=1")
-case("linearity", "reach", lambda x: {"maximum": 90_000 / x}, N=">=100")
+case("linearity", "reach", lambda x: {"maximum": 90_000 / x}, HB=">=90", N=">=100")
+case("linearity", "reach", lambda x: {"maximum": 90_000 / x}, {"system": "torque"}, HB=">=90", N=">=100")
+vacuum = lambda x: same("reference", "measured", [0, -x / 2, -x]) | {"maximum": 100}  # noqa: E731
+case("linearity", "reach", vacuum, {"system": "pressure"}, HB=f">={200 / 3}", N=">=100")
 # R96 takes the highest reference value as the maximum, and R49 the declared one.
 case("linearity", "offset", lambda x: {"maximum": 450, "measured": (X - x).tolist()}, H="<=2.25", N="<=4.5")
 case("linearity", "offset", lambda x: {"maximum": 450, "measured": (X - x).tolist()}, {"system": "torque"}, N="<=4.5")
@@ -108,6 +111,9 @@ case("co2_quench", "combined", by_co2, d="±2")
 case("co2_quench", "combined", lambda x: by_co2(x - 1), HBhn="≈±2", N="≈±2.5")
 case("co2_quench", "combined", lambda x: by_co2((x - 1) / 2) | {"highest_co2_pct": 14}, N="≈±2.5")
 case("water_quench", "combined", lambda x: by_water(x - 1), HBhn="≈±2", N="≈±2.5")
+case("co2_quench", "gas_share", lambda x: {"co2_full_scale_pct": 1400 / x}, HBEASd="80..100")
+case("water_quench", "gas_share", lambda x: {"full_scale_ppm": 80_000 / x}, HBEAS="80..100")
+case("co_interference", "gas_share", lambda x: {"co2_pct": 0.16 * x}, HBEAS="80..100")
 BESIDE = {
     "co2_quench": {"water_quench": [READINGS["water_quench"][0] | by_water(1)]},
     "water_quench": {"co2_quench": [READINGS["co2_quench"][0] | by_co2(1)]},
@@ -128,6 +134,8 @@ for gas in ("propylene", "toluene"):
 case("fid_response", "change", lambda x: {"reading_ppm_c1": 420 + 4.2 * x}, N="±5")
 case("fid_response", "cylinder_tolerance_pct", HBEAS="<=2")
 case("fid_response", "conditioned_h", HBEAS=">=24")
+case("fid_response", "conditioned_k", HBEAS="293..303")
+case("fid_response", "flow_shifts_pct", lambda x: {"flow_shifts_pct": [0.1, x, -0.2]}, N="±0.5")
 case("cutter", "methane_efficiency", lambda x: {"methane_through_ppm": 424 * (1 - x)}, HBEAO="~<=0.15")
 case("cutter", "ethane_efficiency", lambda x: {"ethane_through_ppm": 398 * (1 - x)}, HBEAO="~>=0.98")
 
@@ -145,6 +153,10 @@ case(OXYGEN, "blends", lambda x: {"oxygen_pct": [4, 11 if x == 2 else 11.1, 21]}
 case(OXYGEN, "points", lambda x: {"oxygen_pct": [5, 5, 5 * x]}, N="#>=2")
 case(OXYGEN, "reference_ppm_c1", lambda x: {"reference_ppm_c1": [350, x, 350]}, HBS="275..425")
 case(OXYGEN, "zero_shift_pct", HBS="±1", N="±0.5")
+case(OXYGEN, "first_zero_shift_pct", HBS="±0.5")
+case(OXYGEN, "gas_share", lambda x: {"reference_ppm_c1": [350, 5 * x, 350]}, HBS="50..100")
+case(OXYGEN, "span_oxygen_pct", HB="20..22", S="<=1")
+case(OXYGEN, "span_oxygen_pct", lambda x: {"span_oxygen_pct": x, "ignition": "spark"}, HBS="<=1")
 case(OXYGEN, "burner_oxygen_shift_pct", EA="±1")
 
 decay = lambda x: {"leak_l_per_min": None, "rise_kpa_per_min": 5 * x, "volume_l": 2, "pressure_kpa": 100}  # noqa: E731
@@ -173,6 +185,7 @@ case("accuracy", "dilution_ratios", ratios(8), {"system": "pre-test"}, HBN="5..1
 case("accuracy", "blend_tolerance_pct", None, {"system": "gas-divider"}, HBEA="<=2", S="<=1.5")
 case("accuracy", "reference_tolerance_pct", None, {"system": "gas-divider"}, HBS="<=1")
 case("accuracy", "reference_tolerance_pct", None, {"system": "cvs"}, N="<=0.5")
+case("accuracy", "verified_at_pct", None, {"system": "gas-divider"}, HBS="15..50")
 case("accuracy", "contamination_ppm", None, {"system": "cvs"}, N="<=2")
 
 NH3, NO_GAS = {"gas": "nh3"}, {"reference_s": 0.02}
@@ -208,6 +221,9 @@ for name, bound in {"response_s": "<=20", "rise_s": "<=5"}.items():
     case("response_time", name, None, NH3, HBN=bound)
 for name, bound in {"reference_s": "<0.1", "step_pct": ">=90", "recording_hz": ">=10", "steps": "#>=5"}.items():
     case("response_time", name, None, NO_GAS, HBN=bound)
+case("response_time", "combined_rise", lambda x: {"rise_s": x}, NO_GAS, HBN="<=1", m="~<=1")
+case("response_time", "combined_delay", lambda x: {"response_s": x + 0.6, "transformation_s": None}, NO_GAS, HBN="<=10")
+case("response_time", "transformation_s", None, {"look_ahead": False}, HBN="<=0.3")
 case("span_check", "deviation", lambda x: {"zero": 10 * x}, EAS="±4")
 case("span_check", "deviation", lambda x: {"span": 900 + 10 * x}, EAS="±4")
 case("span_check", "span_share", lambda x: {"span_gas": 10 * x}, EAS=">80")
@@ -229,13 +245,27 @@ case("dryer", "water", lambda x: {"pressure_kpa": 70.55 / x}, N="≈<1")
 case("dryer", "no2_penetration", lambda x: {"no2_dried_ppm": x}, HBN=">=95")
 
 CVS = "cvs_calibration"
-for meter, bounds in {
-    "pdp": {"HBEAN": "#>=6"}, "cfv": {"HBEA": "#>=8", "N": "#>=10"}, "ssv": {"HB": "#>=16", "N": "#>=10"},
-}.items():  # fmt: skip
-    case(CVS, "points", lambda x: same("measured", "fitted", [1] * x), {"meter": meter}, **bounds)
-for meter, by in (("pdp", "HBEA"), ("ssv", "HB")):
+for meter, by, least, by_moles in (("pdp", "HBEAN", 6, 6), ("cfv", "HBEAN", 8, 10), ("ssv", "HBN", 16, 10)):
+    case(CVS, "points", lambda x: same("measured", "fitted", [1] * x), {"meter": meter}, **{by: f"#>={least}"})
+    molar = lambda x: same("measured", "fitted", [1] * x) | {"calculation": "molar"}  # noqa: E731
+    case(CVS, "points", molar, {"meter": meter}, H=f"#>={least}", N=f"#>={by_moles}")
+for meter, by in (("pdp", "HBEAN"), ("ssv", "HBN")):
     case(CVS, "deviation", lambda x: {"measured": [1, 1], "fitted": [1, 1 + x / 100]}, {"meter": meter}, **{by: "±0.5"})
-case(CVS, "scatter", lambda x: {"measured": (100 + TEN * x).tolist()}, {"meter": "cfv"}, HBEA="<=0.3")
+case(CVS, "scatter", lambda x: {"measured": (100 + TEN * x).tolist()}, {"meter": "cfv"}, HBEAN="<=0.3")
+MOLAR = {"calculation": "molar"}
+case(
+    CVS,
+    "scatter",
+    lambda x: MOLAR | {"measured": [*(100 + TEN * x).tolist(), 90], "omitted": 1},
+    {"meter": "cfv"},
+    N="<=0.3",
+)
+case(
+    CVS, "scatter", lambda x: MOLAR | {"measured": (100 + TEN * x).tolist(), "omitted": 1}, {"meter": "cfv"}, H="<=0.3"
+)
+case(CVS, "kept_points", lambda x: {"omitted": 16 - x}, MOLAR, N="#>=7")
+case(CVS, "standard_error_pct", None, MOLAR, N="<0.5")
+case(CVS, "r_squared", None, MOLAR, N=">=0.995")
 case(CVS, "leak_pct", HBN="<0.3")
 case(CVS, "temperature_swing_pct", N="<=2")
 case(CVS, "reference_tolerance_pct", N="<=1")
@@ -279,6 +309,13 @@ case("particle_zero", "system_per_cm3", HBN="<0.5")
 case("particle_zero", "counter_per_cm3", HBN="<=0.2")
 case("particle_zero", "ambient_per_cm3", HBN=">=100")
 case("particle_zero", "temperature_error_k", HBN="±10")
+for name, bound in {
+    "probe_diameters": "10..20", "transfer_reynolds": "<1700", "transfer_s": "<=3", "outlet_mm": ">=4",
+    "outlet_s": "<=0.8", "counter_inlet_c": "<35", "first_diluter_c": "150..400", "first_dilution": ">=10",
+    "resolution_per_cm3": "<=0.1", "reporting_hz": ">=0.5", "counter_response_s": "<5", "coincidence_pct": "<=10",
+    "efficiency_41nm_pct": ">90", "total_s": "<=20", "step_pct": ">=60", "switching_s": "<0.1",
+}.items():  # fmt: skip
+    case("particle_system", name, HBN=bound)
 case("opacimeter", "deviation", lambda x: {"measured_pct": [10, 20 + x, 40]}, EA="±2")
 case("opacimeter", "points", lambda x: same("reference_pct", "measured_pct", range(x + 1)), EA="#>=3")
 for name, bound in {

@@ -1,11 +1,15 @@
 """The check file, the command that judges it, and which of its checks a test takes."""
 
 import json
+import re
 from datetime import date, time
+from threading import Event
 
 import pytest
 from pytest import approx
 
+from controlroom.web import views
+from controlroom.web.lab import Lab
 from dynostream import InputError, evaluate, load_test, schema
 from dynostream.instruments.check_file import Instruments, in_force
 from dynostream.instruments.first_rules import FIRST_RULES
@@ -14,6 +18,7 @@ from dynostream.messages import Checked
 from dynostream.regulations import rules_for
 from streams.records.instrument_checks import entry_for, keep, reported
 from tests.lab.cases import ROOT, check, dynostream, run, tables, write_case
+from tests.lab.instrument_checks import READINGS
 from tests.lab.logs import T0, start
 
 FILE = ROOT / "examples/instrument-checks/checks.toml"
@@ -97,12 +102,23 @@ def test_a_test_file_may_name_its_cells_check_file(tmp_path):
         ("leak", {"span_gas": 800, "span_reading": 799}, "give leak_l_per_min"),
         ("leak", {"time": "07:30:00Z"}, "time"),
         ("linearity", {"system": "torque"}, "gas and principle belong"),
+        ("co_interference", {"co2_pct": 14}, "give both co2_pct and co2_full_scale_pct"),
         ("leak", {"date": "14.12.2026"}, "date"),
     ],
 )
 def test_readings_that_give_no_value_are_refused(kind, readings, message):
     with pytest.raises(InputError, match=message):
         made(kind, **readings)
+
+
+@pytest.mark.parametrize(
+    ("kind", "readings", "message"),
+    [("oxygen_interference", {"ignition": None}, "needs ignition"), ("response_time", {"rise_s": 1.2}, "not be above")],
+)
+def test_readings_that_contradict_or_need_each_other_are_refused(kind, readings, message):
+    first = next(each for each in READINGS[kind] if "gas" not in each)
+    with pytest.raises(InputError, match=message):
+        schema.parse({kind: [first | readings | {"date": "2026-12-20"}]}, Instruments).validate()
 
 
 def test_the_command_gives_value_bound_clause_and_due_date(tmp_path):
@@ -157,3 +173,18 @@ def test_published_checks_have_their_files_regulation_and_are_held_against_the_t
     assert [each.checks[0].due for each in reported(tmp_path)] == [None, date(2026, 6, 24)]
     (entry,) = entry_for(tmp_path, start(tables(), T0), "log", 2)
     assert entry.tables["instruments"]["test_time"] == "20:26:40"
+
+
+def test_the_qa_page_names_the_rules_that_judged_each_check_live_and_after_a_restart(tmp_path):
+    def shown(lab):
+        return sorted(re.findall(r'<td>(\w)</td>.*class="rules">(.*?)<', views.qa(lab, {}, 0)))
+
+    live, later, elsewhere = Lab(tmp_path), Lab(tmp_path), Lab(tmp_path / "other")
+    reports = ("a", {}), ("b", {"regulation": "r49-07"}), ("b", {"regulation": "r96"})
+    for offset, (cell, named) in enumerate(reports):
+        report, _ = keep(tmp_path, Checked(cell, {"linearity": [GOOD["linearity"]]} | named), "log", offset)
+        live.add_output(report)
+        elsewhere.add_output(report)
+    later.read_records(Event())
+    assert shown(live) == shown(later) == [("a", "general rules"), ("b", "r96")]
+    assert shown(elsewhere) == [("a", "not on record"), ("b", "not on record")]

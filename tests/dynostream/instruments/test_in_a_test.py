@@ -30,6 +30,7 @@ CVS = {
     "dilution": {"mass_kg": 4000},
     "channels": {"exhaust_flow": None, "co2": constant(1, "%", "wet")},
 }
+CLD, FID = "converter co2_quench water_quench", "fid_response oxygen_interference"
 
 
 def reading(kind, day=DAY, **which):
@@ -71,7 +72,7 @@ MONTH, QUARTER, HALF, YEAR = 31, 90, 181, 365  # days, from 15 January 2026
     [
         ("linearity", {"gas": "nox"}, {H: QUARTER, B: QUARTER, N: 35, E: None, S: None}),
         ("linearity", {"gas": "nh3"}, {H: YEAR, B: YEAR, N: 35}),
-        ("linearity", {"gas": "nh3", "principle": "ftir"}, {H: YEAR, N: 370}),
+        ("linearity", {"gas": "nh3", "principle": "ftir"}, {H: YEAR, N: 35}),
         ("linearity", {"system": "exhaust-flow"}, {H: None, N: 185}),
         *(
             ("linearity", {"system": made["system"]}, {H: None, N: 370})
@@ -92,6 +93,10 @@ MONTH, QUARTER, HALF, YEAR = 31, 90, 181, 365  # days, from 15 January 2026
         ("accuracy", {"system": "sample-flow"}, {E: QUARTER, A: QUARTER}),
         ("accuracy", {"system": "equivalent-flow"}, {E: QUARTER}),
         ("dryer", {}, {N: 35, H: None}),
+        ("accuracy", {"system": "partial-flow"}, {N: None}),
+        ("response_time", {}, {N: None}),
+        ("interference", {}, {N: None, H: None}),
+        *((kind, {}, dict.fromkeys((H, E, N))) for kind in ("oxygen_interference", "cvs_calibration")),
         ("balance", {}, {N: 370, H: None, E: None}),
         ("particle_counter", {}, {H: YEAR, B: YEAR, N: YEAR}),
         ("particle_remover", {}, {H: HALF, B: HALF, N: HALF}),
@@ -142,21 +147,26 @@ def test_without_both_times_only_what_is_certain_of_the_8_hours_is_decided(days_
 @pytest.mark.parametrize(
     ("rules", "changes", "kinds"),
     [
-        (H, {}, "linearity converter leak"),
-        (B, {}, "linearity converter leak"),
-        (H, {"channels": {"nox": None, "co": WET}}, "linearity leak"),
-        (H, PN, "linearity converter leak accuracy particle_counter particle_remover particle_zero"),
-        (E, {}, "calibration_curve converter span_check"),
-        (A, PM, "calibration_curve converter accuracy span_check"),
-        (N, {}, "linearity converter leak"),
-        (N, {"channels": {"thc": WET}}, "linearity converter fid_response leak"),
-        (N, PM, "linearity converter leak accuracy balance"),
-        (N, CVS, "linearity converter leak accuracy"),
-        (S, {}, "calibration_curve converter co2_quench water_quench co_interference span_check"),
+        (H, {}, f"linearity {CLD} leak"),
+        (B, {}, f"linearity {CLD} leak"),
+        (H, {"channels": {"nox": DRY}}, "linearity converter co2_quench leak"),
+        (H, {"channels": {"nox": None, "co": WET, "thc": WET}}, f"linearity co_interference {FID} leak"),
+        (H, CVS | {"channels": CVS["channels"] | {"thc": WET}}, f"linearity {CLD} fid_response leak cvs_calibration"),
+        (H, PN, f"linearity {CLD} leak accuracy particle_counter particle_remover particle_zero"),
+        (E, {"channels": {"co": WET, "thc": WET}}, f"calibration_curve {CLD} co_interference {FID} span_check"),
+        (("r49-04", "etc"), CVS, f"calibration_curve {CLD} span_check cvs_calibration"),
+        (A, PM, f"calibration_curve {CLD} accuracy span_check"),
+        (N, {}, f"linearity {CLD} leak response_time"),
+        (("r96", "c1"), {"channels": {"nox": DRY}}, f"linearity {CLD} leak dryer"),
+        (N, {"channels": {"co": WET, "thc": WET}}, f"linearity {CLD} co_interference {FID} leak response_time"),
+        (N, {"channels": {"nh3": WET}}, f"linearity {CLD} leak response_time interference"),
+        (N, PM, f"linearity {CLD} leak response_time accuracy balance"),
+        (N, CVS, f"linearity {CLD} leak response_time accuracy interference cvs_calibration"),
+        (S, {}, f"calibration_curve {CLD} co_interference {FID} span_check"),
         (
             S,
             {"channels": {"nox": DRY, "co": DRY, "co2": constant(12, "%", "dry")}},
-            "calibration_curve converter co2_quench co_interference span_check",
+            f"calibration_curve converter co2_quench co_interference {FID} span_check",
         ),
         (("r49-07", "free"), PN, ""),
         (("r96", "free"), {}, ""),
@@ -175,6 +185,53 @@ def test_each_analyser_and_each_meter_that_a_result_rests_on_needs_its_own_linea
     assert found["linearity"].lacks == (
         'an [[instruments.linearity]] check with each of gas = "co", system = "torque", system = "exhaust-flow"'
     )
+
+
+@pytest.mark.parametrize("rules", [H, N])
+def test_an_analysers_principle_decides_which_interference_it_needs_on_file(rules):
+    for gas, principle, kinds in (
+        ("nox", None, "co2_quench co_interference"),
+        ("nox", "nduv", "interference co_interference"),
+        ("nox", "ftir", "co_interference"),
+        ("co", "ftir", "co2_quench"),
+    ):
+        on_file = {"linearity": [reading("linearity", gas=gas, principle=principle)]}
+        found, _ = of_test(rules, on_file, channels={"co": WET})
+        assert found.keys() & {"co2_quench", "co_interference", "interference"} == set(kinds.split())
+
+
+def test_a_fid_needs_all_three_factors_and_a_partial_flow_its_calibration():
+    found, _ = of_test(H, {"fid_response": [reading("fid_response")]}, channels={"thc": WET})
+    assert found["fid_response"].lacks.endswith('each of gas = "propylene", gas = "toluene"')
+    found, _ = of_test(N, {"accuracy": [reading("accuracy", system="pre-test")]}, **PM)
+    assert found["accuracy"].lacks.endswith('with system = "partial-flow"')
+
+
+@pytest.mark.parametrize(
+    ("response_s", "rise_s", "transformation_s", "rise", "delay"),
+    [
+        (30, 8, None, False, False), (2.2, 2, 0.3, "absent", "absent"), (2.2, 2, 0.301, False, "absent"),
+        (2.29, 2, None, None, "absent"), (2.31, 2, None, False, "absent"), (0.3, None, None, "absent", "absent"),
+        (0.31, None, None, None, None),
+    ],
+)  # fmt: skip
+def test_rise_and_delay_bind_a_partial_flow_that_must_look_ahead(response_s, rise_s, transformation_s, rise, delay):
+    times = {"response_s": response_s, "rise_s": rise_s, "transformation_s": transformation_s}
+    checks = {"response_time": [reading("response_time", instrument="partial-flow tunnel") | times]}
+    assert [outcome(H, f"response_time.combined_{name}", checks, **PM) for name in ("rise", "delay")] == [rise, delay]
+
+
+def test_a_chillers_check_does_not_expire():
+    found, _ = of_test(
+        N, {"dryer": [reading("dryer", DAY - timedelta(3000)) | {"membrane": False}]}, channels={"nox": DRY}
+    )
+    assert (found["dryer"].passed, "dryer.overdue" in found) == (True, False)
+
+
+def test_tubes_that_were_shown_to_be_equivalent_need_not_have_the_usual_sizes():
+    for shown, passed in ((False, False), (True, "absent")):
+        made = reading("particle_system") | {"outlet_mm": 3, "equivalent_penetration": shown}
+        assert outcome(H, "particle_system.outlet_mm", {"particle_system": [made]}, **PN) == passed
 
 
 def test_what_stands_in_for_a_check():
