@@ -24,8 +24,8 @@ class Use:
     """What a test shows of the instruments behind it. Without a test, all count as used, in raw exhaust.
 
     `has` holds the gases and the systems of linearity checks, and: `gas`, `raw`, `dilute`, `dry`, `wet-nox`,
-    `converter`, `lambda`, `tracer`, `cvs`, `partial-flow`, `differential-flow`, `pn`, `smoke`, `continuous` and
-    `natural-gas`.
+    `converter`, `lambda`, `tracer`, `cvs`, `partial-flow`, `differential-flow`, `pn`, `smoke`, `continuous`,
+    `natural-gas`, the engine's ignition, and `bagged-co` for a gas that is read only from bags.
     """
 
     cycle: str = "free"

@@ -36,7 +36,7 @@ def use_of(plan: Plan) -> Use:
     test, given = plan.test, plan.test.instruments
     standing = in_force([given], given.test_date, given.test_time)
     inputs = plan.calculation.needed_for(plan.amounts.values()) & test.channels.keys()
-    has = {test.test.sampling, *_analysers(test, standing), *_dilution(plan)}
+    has = {test.test.sampling, test.engine.ignition, *_analysers(test, standing), *_dilution(plan)}
     has |= {name for channel in test.channels for name in _BY_CHANNEL.get(channel, ())}
     has |= {_BY_INPUT[channel] for channel in inputs & _BY_INPUT.keys()}
     if not plan.modal:
@@ -51,6 +51,8 @@ def _analysers(test: TestFile, standing: Instruments) -> Iterator[str]:
     for gas in GASES:
         if found := test.channels.get(gas) or test.bags.sample.get(gas):
             yield from (gas, "gas", "dry" if found.basis == "dry" else f"wet-{gas}")
+            if gas not in test.channels:
+                yield f"bagged-{gas}"
             if gas == "nox" and not reads_no2:
                 yield "converter"
 

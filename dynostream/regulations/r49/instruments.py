@@ -91,12 +91,15 @@ def _disturbances(annex: str, use: Use) -> dict[str, shared.Bounds]:
     quench = shared.combined_quench(f"{annex}, 9.3.9.2.3", 2)
     if not use.may_have("wet-nox"):  # Water quenches only a wet measurement (9.3.9.2.2).
         quench["co2_quench"] = quench["co2_quench"][0], around("combined", f"{annex}, 9.3.9.2.3", 2, "%", of="quench")
+    # The test's own engine decides which span gas is right. Without a test, the check says what it was made for.
+    made_for = {} if use.shows("compression") else {"ignition": "compression"}
+    in_air = Bound("span_oxygen_pct", f"{annex}, 9.3.7.3", 20, 22, "%", only=made_for, optional=True)
     return {
         "co2_quench": (*quench["co2_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.1")),
         "water_quench": (*quench["water_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.2")),
         "fid_response": shared.response_factors(f"{annex}, 9.3.7.2") + shared.response_cylinder(f"{annex}, 9.3.7.2"),
         "oxygen_interference": (
-            Bound("span_oxygen_pct", f"{annex}, 9.3.7.3", 20, 22, "%", only={"ignition": "compression"}, optional=True),
+            *(() if use.shows("spark") else (in_air,)),
             *shared.oxygen_blends(f"{annex}, 9.3.7.3", f"{annex}, 9.3.3.4", 1.5),
         ),
         "cutter": shared.cutter(f"{annex}, 9.3.8"),

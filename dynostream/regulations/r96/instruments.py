@@ -182,7 +182,7 @@ def _intervals(use: Use) -> dict[str, tuple[Interval, ...]]:
         Interval(table, days=35, only={"system": "cvs"}, demanded_for=("cvs",)),
         Interval(table, days=35, only={"system": "secondary-dilution"}),
     )
-    timed = shared.ANALYSED if use.may_have("continuous") else ()
+    timed = [gas for gas in shared.ANALYSED if use.may_have("continuous") and not use.shows(f"bagged-{gas}")]
     return {
         "linearity": (
             # 2017/654 gives an FTIR 370 days. R96's own Table A.4-4 makes no such exception.

@@ -312,3 +312,19 @@ def test_the_requirement_table_names_exactly_what_lawful_checks_give(table, regu
         names = {each.name for each in found if isinstance(each, Check)}
         names |= {f"instrument.{each.kind}.{v.name}" for each in found for v in getattr(each, "values", ())}
         assert names == {name for row in rows for name in row.get("checks", ())}
+
+
+@pytest.mark.parametrize(("ignition", "right_pct", "wrong_pct"), [("compression", 21, 0), ("spark", 0, 21)])
+def test_the_tests_own_engine_decides_the_span_gas_of_the_oxygen_check(ignition, right_pct, wrong_pct):
+    for oxygen_pct, passed in ((right_pct, True), (wrong_pct, False)):
+        made_for = "compression" if oxygen_pct else "spark"
+        made = reading("oxygen_interference") | {"span_oxygen_pct": oxygen_pct, "ignition": made_for}
+        changes = {"engine": {"ignition": ignition}, "channels": {"thc": WET}}
+        found, _ = of_test(H, {"oxygen_interference": [made]}, **changes)
+        failed = [name for name, each in found.items() if each.passed is False]
+        assert failed == ([] if passed else ["oxygen_interference.span_oxygen_pct"])
+
+
+def test_an_analyser_that_reads_only_bags_needs_no_response_time():
+    found, _ = of_test(N, **tables(CVS, bags={"sample": {"co": WET}}))
+    assert found["response_time"].lacks.endswith('each of gas = "nox", gas = "co2"')
