@@ -44,7 +44,8 @@ class Erratum(Enum):
     )
     GOVERNOR_DROOP = (
         "2017/654 Annex VI, 5.2.5.6",
-        "A constant-speed engine with a declared no-load speed may run between that and its rated speed.",
+        "A constant-speed engine with a declared no-load speed may run between that and its rated speed. Under "
+        "R96, this also holds on G1 to G3.",
     )
     SMALL_ENGINE_SPEED = (
         "2002/88/EC Annex IV, 3.5.3",

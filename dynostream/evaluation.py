@@ -52,7 +52,7 @@ class Evaluation:
         line = timeline(test, recording, plan.duration_s, modes, plan.modal.sequence_ends_with if plan.modal else None)
         if np.isnan(line.period_s) and any(step.over == "integral" for step in plan.calculation.steps.values()):
             raise InputError("test.duration_s is missing; without a data file, a flow or a power needs it.")
-        channels, coverage = line.mode_means(modes, plan.modal.averaging_s) if plan.modal else (line.channels, {})
+        channels, coverage = line.mode_means(plan.modal.averaging_by_mode) if plan.modal else (line.channels, {})
         channels = channels | {"period_s": line.period_s, "duration_s": line.duration_s, "time_s": line.time_s}
         for more in plan.per_mode:
             channels |= more(line)

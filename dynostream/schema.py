@@ -27,7 +27,11 @@ class Table(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 _PLAIN_WORDS = {"`str`": "text", "`float`": "a number", "`int`": "a whole number", "`bool`": "true or false"}
-_fields = cache(msgspec.structs.fields)
+
+
+@cache
+def _fields(kind: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.encode_name: field for field in msgspec.structs.fields(kind)}
 
 
 def read_toml(path: Path) -> dict[str, object]:
@@ -64,18 +68,20 @@ def parse(found: object, kind: type[T], place: str = "") -> T:
 
 
 def _parse(found: object, kind: Any, place: str) -> object:
-    if get_origin(kind) in (Union, UnionType):
+    origin = get_origin(kind)
+    if origin in (Union, UnionType):
         options = [option for option in get_args(kind) if option is not NoneType]
         if len(options) == 1 and found is not None:
-            kind = options[0]
+            kind, origin = options[0], get_origin(options[0])
     if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
         return _struct(_table(found, place), kind, place)
-    if get_origin(kind) is dict:
+    if origin is dict:
         entries = _table(found, place).items()
         return {key: _parse(value, get_args(kind)[1], f"{place}.{key}") for key, value in entries}
-    if get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis and isinstance(found, list | tuple):
-        return tuple(_parse(item, get_args(kind)[0], f"{place}[{n}]") for n, item in enumerate(found, 1))
-    if get_origin(kind) is Literal and found not in get_args(kind):
+    if origin is tuple and get_args(kind)[-1] is Ellipsis and isinstance(found, list | tuple):
+        each = get_args(kind)[0]
+        return tuple(_parse(item, each, f"{place}[{n}]") for n, item in enumerate(found, 1))
+    if origin is Literal and found not in get_args(kind):
         raise InputError(f"{place}: {found!r} is not known. {suggestion(str(found), map(str, get_args(kind)))}")
     return _value(found, kind, place)
 
@@ -87,13 +93,13 @@ def _table(found: object, place: str) -> dict[str, object]:
 
 
 def _struct(table: dict[str, object], kind: type[msgspec.Struct], place: str) -> object:
-    fields = {field.encode_name: field for field in _fields(kind)}
+    fields = _fields(kind)
     prefix = f"{place}." if place else ""
     for key in table:
         if key not in fields:
             raise InputError(f"{prefix}{key}: unknown key. {suggestion(key, fields)}")
     for key, field in fields.items():
-        if field.required and key not in table:
+        if key not in table and field.required:
             raise InputError(f"{prefix}{key} is missing. Add it.")
     return kind(**{fields[k].name: _parse(value, fields[k].type, prefix + k) for k, value in table.items()})
 

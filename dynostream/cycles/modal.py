@@ -13,7 +13,7 @@ class Mode:
     """A target is None where the regulation sets none, or the test file lacks the engine's data.
 
     A mode without weight is optional. `seconds` is the least that it lasts. Where the engine's own governor sets the
-    speed, any speed in `governed_rpm` is on target.
+    speed, any speed in `governed_rpm` is on target. A mode with its own `averaging_s` is on target for only that long.
     """
 
     number: int
@@ -24,6 +24,7 @@ class Mode:
     speed_tolerance_rpm: float | None = None
     torque_tolerance_nm: float | None = None
     governed_rpm: tuple[float, float] | None = None
+    averaging_s: float | None = None
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         """Of `speed` and of `torque`, where each is judged."""
@@ -58,6 +59,10 @@ class ModalCycle:
     @property
     def weights(self) -> Array:
         return np.array([mode.weight for mode in self.modes])
+
+    @property
+    def averaging_by_mode(self) -> dict[int, float]:
+        return {mode.number: mode.averaging_s or self.averaging_s for mode in self.modes}
 
     @property
     def numbers(self) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dynostream.cycles import reference
 from dynostream.cycles.modal import ModalCycle, Mode
-from dynostream.cycles.non_road_speeds import governed_speeds, intermediate_speed, max_test_speed
+from dynostream.cycles.non_road_speeds import G_CYCLES, governed_speeds, intermediate_speed, max_test_speed
 from dynostream.cycles.reference import Reference, auxiliaries_nm, full_load, idle_rpm, torque_at
 from dynostream.cycles.schedules import Schedule
 from dynostream.errata import Erratum
@@ -94,6 +94,15 @@ def _speeds(test: TestFile, cycle: str) -> dict[str, float]:
     return {"full": full, MIDDLE: intermediate_speed(test, cycle, full)}
 
 
+def _governed(test: TestFile, cycle: str, name: float | str) -> tuple[float, float] | None:
+    """The speeds that a drooping governor gives a mode. Idle is not governed, and G1 runs at a share of them."""
+    governed = None if name == IDLE else governed_speeds(test, cycle)
+    if not governed or name != MIDDLE:
+        return governed
+    speed = _speeds(test, cycle)[MIDDLE]
+    return speed, speed * governed[1] / governed[0]
+
+
 def _targets(test: TestFile, cycle: str) -> tuple[list[tuple[float, float, float]], dict[str, float]]:
     """Each mode's speed, its torque on the dynamometer (eq. 6-14), and the greatest torque at that speed."""
     engine, speeds = test.engine, _speeds(test, cycle)
@@ -111,7 +120,7 @@ def _targets(test: TestFile, cycle: str) -> tuple[list[tuple[float, float, float
             base = most = torque_at(full_load(engine), speed)
         auxiliaries = auxiliaries_nm(engine, speed)
         setting = (base + auxiliaries) * load_pct / 100 - auxiliaries if load_pct else 0.0
-        if governed := governed_speeds(test, cycle):
+        if governed := _governed(test, cycle, name):
             speed = float(np.interp(load_pct, (0, 100), governed[::-1]))
         targets.append((speed, max(float(setting), engine.minimum_torque_nm or -np.inf), float(most)))
     return targets, speeds
@@ -125,17 +134,17 @@ def _modes(test: TestFile, cycle: str, clause: str, seconds: float, averaging_s:
         return ModalCycle(tuple(modes), averaging_s, clause, lacks=lacks)
     targets, speeds = _targets(test, cycle)
     tolerance = max(0.01 * (engine.rated_speed_rpm or speeds["full"]), 3)
-    governed = None if test.validation.simulated_governor else governed_speeds(test, cycle)
     fitted = tuple(
         Mode(mode.number, mode.weight, seconds, speed, torque, off, 0.02 * most, governed)
         for mode, (speed, torque, most), (name, _) in zip(modes, targets, DISCRETE[cycle], strict=True)
         for off in [engine.idle_tolerance_rpm if name == IDLE else tolerance]
+        for governed in [None if test.validation.simulated_governor else _governed(test, cycle, name)]
     )
     return ModalCycle(fitted, averaging_s, clause, speeds_rpm=speeds)
 
 
 def has_short_modes(test: TestFile) -> bool:
-    return test.engine.ignition == "spark" and test.test.cycle in ("g1", "g2", "g3")
+    return test.engine.ignition == "spark" and test.test.cycle in G_CYCLES
 
 
 def discrete(test: TestFile, cycle: str, clause: str) -> ModalCycle:
@@ -178,7 +187,8 @@ def ramped(test: TestFile, cycle: str) -> Reference:
     steps = []
     for seconds, mode in RAMPED[cycle]:
         (name, load_pct), (speed, torque, _) = points[mode - 1], targets[mode - 1]
-        steps.append((seconds, (0 if name == IDLE else 100 * speed / speeds["full"], load_pct, speed, torque)))
+        band = _governed(test, cycle, name) or (speed, speed)
+        steps.append((seconds, (0 if name == IDLE else 100 * speed / speeds["full"], load_pct, speed, torque, *band)))
     rows = reference.ramped(steps)
     schedule = Schedule(np.arange(len(rows), dtype=float), rows[:, 0], rows[:, 1])
     if engine.full_load:
@@ -186,7 +196,8 @@ def ramped(test: TestFile, cycle: str) -> Reference:
     else:
         most = targets[0][2], engine.rated_power_kw or 0.0
     governed = None if test.validation.simulated_governor else governed_speeds(test, cycle)
-    return Reference(schedule, rows[:, 2], rows[:, 3], engine, *most, speeds, governed_rpm=governed)
+    by_row = (rows[:, 4], rows[:, 5]) if governed and idles(cycle) else None
+    return Reference(schedule, rows[:, 2], rows[:, 3], engine, *most, speeds, governed_rpm=governed, band_rpm=by_row)
 
 
 def idles(cycle: str) -> bool:

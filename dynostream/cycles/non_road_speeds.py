@@ -8,6 +8,7 @@ from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.testfile import TestFile
 
+G_CYCLES = ("g1", "g2", "g3")
 _ROUNDED_RPM = 10  # how far a declared speed may be from a fixed share of the 100 % speed
 
 
@@ -73,6 +74,8 @@ def _from_peak(test: TestFile, cycle: str, full_rpm: float, peak_rpm: float) -> 
 def governed_speeds(test: TestFile, cycle: str) -> tuple[float, float] | None:
     """5.2.5.6: a constant-speed engine's speeds at full load and without load, if its governor droops."""
     rated, no_load = test.engine.rated_speed_rpm, test.engine.no_load_speed_rpm
-    if cycle in ("d2", "e2") and rated and no_load and no_load > rated and Erratum.GOVERNOR_DROOP.corrected:
+    has_mts = test.engine.max_test_speed_rpm or test.methods.max_test_speed == "droop"
+    is_constant = cycle in ("d2", "e2") or (cycle in G_CYCLES and test.test.regulation == "r96" and not has_mts)
+    if is_constant and rated and no_load and no_load > rated and Erratum.GOVERNOR_DROOP.corrected:
         return rated, no_load
     return None

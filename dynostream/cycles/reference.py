@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dynostream.cycles.schedules import Schedule
 from dynostream.errors import InputError
 from dynostream.formulas.emission import positive_mean_kw, power_kw
 from dynostream.testfile import Engine
+from dynostream.testfile.tables import Points
 
 RAMP_S = 20
 
@@ -21,7 +22,7 @@ class Reference:
     """What the dynamometer is to show, row by row of `schedule`.
 
     The first row comes `start_s` after the test's start, which leaves time to start the engine. Where the engine's own
-    governor sets the speed, any speed in `governed_rpm` is on target.
+    governor sets the speed, any speed in `governed_rpm` is on target; or in `band_rpm`, if the cycle also idles.
     """
 
     schedule: Schedule
@@ -33,6 +34,7 @@ class Reference:
     speeds_rpm: Mapping[str, float]
     start_s: float = 0.0
     governed_rpm: tuple[float, float] | None = None
+    band_rpm: tuple[Array, Array] | None = None
 
     @property
     def time_s(self) -> Array:
@@ -65,7 +67,12 @@ def auxiliaries_nm(engine: Engine, speed_rpm: Floats) -> Floats:
 
 
 def full_load(engine: Engine) -> FullLoad:
-    speed, torque = np.array(engine.full_load).reshape(-1, 2).T
+    return _curve(engine.full_load)
+
+
+@lru_cache(maxsize=16)  # Planning a test asks for it many times, and its power is tabulated finely.
+def _curve(points: Points) -> FullLoad:
+    speed, torque = np.array(points).reshape(-1, 2).T
     if len(speed) < 2 or (np.diff(speed) <= 0).any() or torque.max() <= 0:
         raise InputError("engine.full_load: expected two or more points of rising speed, with positive torque.")
     return FullLoad(speed, torque)

@@ -1,6 +1,5 @@
 """How much diluted exhaust went through the full-flow system."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from operator import add, sub
 
@@ -16,7 +15,7 @@ from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.channels import CHANNELS
 
-_STEADY_K = {"pdp": 6, "cfv": 11, "ssv": 11}
+STEADY_K = {"pdp": 6, "cfv": 11, "ssv": 11}
 
 
 def over_test(plan: Plan, provision: Provision, step: str) -> str:
@@ -25,6 +24,14 @@ def over_test(plan: Plan, provision: Provision, step: str) -> str:
         return step
     unit = plan.calculation.steps[step].unit if step in plan.calculation.steps else CHANNELS[step].unit
     return plan.mean(f"mean_{step}", unit, provision, step)
+
+
+def temperature_check(plan: Plan, outcome: Outcome) -> Check:
+    """How far the meter's inlet strayed from its mean. A meter that is not named has the pump's, stricter, bound."""
+    found = spread(outcome.timeline.series("cvs_temperature")) if "cvs_temperature" in plan.test.measured() else None
+    swing = max(found[0] - found[1], found[2] - found[0]) if found else None
+    most = STEADY_K[plan.test.dilution.meter or "pdp"]
+    return within("cvs_temperature", plan.clause(Provision.CVS), swing, highest=most, unit="K", lacks="a log of it")
 
 
 class Cvs:
@@ -95,17 +102,7 @@ class Cvs:
 
     def _steady(self, count: str) -> str:
         """With a heat exchanger: one calculation from the mean pressure and temperature."""
-        plan, most = self.plan, _STEADY_K[self.setup.meter or "pdp"]
-
-        def check(outcome: Outcome) -> Iterator[Check]:
-            logged = "cvs_temperature" in plan.test.measured()
-            found = spread(outcome.timeline.series("cvs_temperature")) if logged else None
-            swing = max(found[0] - found[1], found[2] - found[0]) if found else None
-            yield within(
-                "cvs_temperature", plan.clause(Provision.CVS), swing, highest=most, unit="K", lacks="a log of it"
-            )
-
-        plan.checks.append(check)
+        self.plan.checks.append(lambda outcome: [temperature_check(self.plan, outcome)])
         return self._metered("dilute_kg", "kg", count, steady=True)
 
     def _metered(self, name: str, unit: str, count: str, steady: bool = False) -> str:

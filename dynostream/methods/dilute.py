@@ -36,6 +36,7 @@ class DiluteRules:
     mixed_background: bool = False  # whether it does so for the background too
     factor_hydrocarbons: str = "thc"
     factor_as_measured: bool = False  # whether the dilution factor takes dry readings as they are
+    background_waived: bool = False  # whether a gas may go without its background
 
 
 def stoichiometric_factor(default: float | None) -> Callable[[Exhaust], str]:
@@ -84,7 +85,7 @@ class DiluteExhaust(Exhaust):
                 net = plan.derive(
                     f"{name}_net_ppm", "ppm", Provision.BACKGROUND, dilution.background_corrected, *inputs
                 )
-            else:
+            elif not self.rules.background_waived:
                 wanted = "the background of its analysers" if name == "nmhc" else f"bags.background.{name}"
                 plan.lacks(f"background.{name}", plan.clause(Provision.BACKGROUND), "subtracted", wanted)
             if name == "nox" and nox:

@@ -11,10 +11,11 @@ from dynostream.bounds import within
 from dynostream.errors import InputError
 from dynostream.methods.adjustments import POLLUTANTS, check_names
 from dynostream.plan import Finding, Outcome, Plan
-from dynostream.plan.limits import significant
+from dynostream.plan.limits import Limit, significant
 from dynostream.plan.provisions import Provision
 
 _SPACING_H = 2
+_SUM_OF = {"thc": "thc_nox", "nox": "thc_nox"}
 _OF_SMALL_ENGINES = ("thc_nox", "co")
 
 
@@ -37,11 +38,15 @@ def of_small_engine(plan: Plan, spacing_clause: str, life_h: float | None) -> di
 
 
 def by_regression(
-    plan: Plan, life: float | None, from_zero: bool = False, names: Collection[str] = POLLUTANTS
+    plan: Plan,
+    life: float | None,
+    from_zero: bool = False,
+    names: Collection[str] = POLLUTANTS,
+    limits: Collection[Limit] = (),
 ) -> dict[str, float]:
     """From a least-squares line, at the first test and at the end of the `life`.
 
-    `from_zero` takes the first test to be at hour zero.
+    `from_zero` takes the first test to be at hour zero. A result with one of the `limits` is first rounded for it.
     """
     setup, provision = plan.test.deterioration, Provision.DETERIORATION
     if setup is None or not (setup.results or setup.service):
@@ -57,7 +62,9 @@ def by_regression(
     for name, results in setup.results.items():
         if len(results) != len(service):
             raise InputError(f"deterioration.results.{name}: found {len(results)} values for {len(service)} tests.")
-        start, end = np.polyval(np.polyfit(service, results, 1), (service[0], life)).tolist()
+        limit = next((each for each in limits if each.name in (name, _SUM_OF.get(name))), None)
+        rounded = [limit.with_one_more_place(result) if limit else result for result in results]
+        start, end = np.polyval(np.polyfit(service, rounded, 1), (service[0], life)).tolist()
         if start <= 0 and setup.kind == "multiplicative":
             raise InputError(f"deterioration.results.{name}: the line starts at {start:.3g}. Use an additive factor.")
         for when, value in (("start", start), ("end", end)):
@@ -67,10 +74,18 @@ def by_regression(
 
 
 def check_service(plan: Plan, clause: str, least_tests: int, least_service: float, unit: str) -> None:
+    """The service begins with the first test. Of three, one is near its middle, which is taken as the middle third."""
     setup = plan.test.deterioration
-    if setup and setup.results:
-        plan.note_check(within("durability.tests", clause, len(set(setup.service)), lowest=least_tests))
-        plan.note_check(within("durability.service", clause, setup.service[-1], lowest=least_service, unit=unit))
+    if not setup or not setup.results:
+        return
+    served = np.unique(setup.service) - setup.service[0]
+    plan.note_check(within("durability.tests", clause, len(served), lowest=least_tests))
+    plan.note_check(within("durability.service", clause, served[-1], lowest=least_service, unit=unit))
+    if least_tests > 2 and len(served) > 2:
+        nearest = min((100 * served / served[-1]).tolist(), key=lambda pct: abs(pct - 50))
+        check = within("durability.middle", clause, round(nearest), 33, 67, "% of the service")
+        lacks = "a test in the middle third of deterioration.service"
+        plan.note_check(check if check.passed else replace(check, passed=None, lacks=lacks))
 
 
 def _check_spacing(plan: Plan, clause: str, hours: Array, life_h: float) -> None:

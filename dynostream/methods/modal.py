@@ -39,14 +39,14 @@ def check_modes(plan: Plan, cycle: ModalCycle) -> None:
             yield Check("mode.time", cycle.clause, None, "each mode's length", None, "a log over time")
         for mode in cycle.modes:
             if mode.number in line.modes:
-                yield from _mode_checks(cycle, mode, line)
+                yield from mode_checks(cycle, mode, line, f"mode.{mode.number}")
 
     plan.checks.append(findings)
 
 
-def _mode_checks(cycle: ModalCycle, mode: Mode, line: Timeline) -> Iterator[Check]:
-    span, prefix = line.modes[mode.number], f"mode.{mode.number}"
-    judged = line.last(mode.number, max(cycle.averaging_s, cycle.stable_s))
+def mode_checks(cycle: ModalCycle, mode: Mode, line: Timeline, prefix: str) -> Iterator[Check]:
+    span = line.modes[mode.number]
+    judged = line.last(mode.number, mode.averaging_s or max(cycle.averaging_s, cycle.stable_s))
     if line.logged:
         seconds = (span.stop - span.start) * line.period_s + line.cut_short_s * (span.stop == len(line.time_s))
         yield within(f"{prefix}.time", cycle.clause, seconds, lowest=mode.seconds - _TIMING_ALLOWANCE_S, unit="s")

@@ -22,6 +22,7 @@ from dynostream.plan.provisions import Provision
 from dynostream.result import Check
 from dynostream.testfile.sampling_tables import Dilution, Filter, Particulates, Weighed
 
+NET_TUNNEL_AIR = "net_tunnel_air_kg_per_s"
 _DIESEL_STOICHIOMETRIC_FACTOR = 13.4
 _WEIGHING_NOISE_MG = 0.01
 _HIGHEST_RATIO_OF_FLOWS = 1000
@@ -35,6 +36,8 @@ def _possible_ratio(formula: Callable[..., Floats]) -> Callable[..., Floats]:
 def _ratio_of_flows(diluted: Floats, air: Floats) -> Floats:
     """Two flows within 0.1 % of each other, as with the engine standing, differ by noise and not by a sample."""
     ratio = particulates.dilution_ratio_from_flows(diluted, air)
+    if not isinstance(ratio, np.ndarray | float):  # An explanation runs this on symbols, to write out the arithmetic.
+        return ratio
     is_noise = np.isfinite(ratio) & (ratio > _HIGHEST_RATIO_OF_FLOWS)
     return np.where(is_noise, np.nan, ratio) if is_noise.any() and Erratum.NO_SAMPLE.corrected else ratio
 
@@ -115,9 +118,17 @@ class Sampler:
             formula = particulates.dilution_ratio_isokinetic
         else:
             require(plan, purpose, "tunnel_flow", "tunnel_air_flow")
-            formula, inputs = _ratio_of_flows, ["tunnel_flow", "tunnel_air_flow"]
+            formula, inputs = _ratio_of_flows, ["tunnel_flow", self._tunnel_air()]
         ratio = plan.factor(plan.derive("dilution_ratio", "", provision, _possible_ratio(formula), *inputs))
         return plan.derive(name, "kg/s", provision, mul, raw.exhaust_flow, ratio)
+
+    def _tunnel_air(self) -> str:
+        """What a counter draws off ahead of the tunnel's meter is made up by more sample (R49 eq. 92 and 93)."""
+        plan, counter = self.plan, self.plan.test.particle_number
+        if not counter or not counter.draw_kg_per_h:
+            return "tunnel_air_flow"
+        inputs = "tunnel_air_flow", plan.given("counter_draw_kg_per_h", "kg/h", counter.draw_kg_per_h)
+        return plan.derive(NET_TUNNEL_AIR, "kg/s", Provision.PARTIAL_FLOW, lambda air, off: air - off / 3600, *inputs)
 
     @cached_property
     def _cvs(self) -> Cvs:

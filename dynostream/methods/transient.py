@@ -55,7 +55,9 @@ def regression_checks(test: TestFile, rules: CycleRules, reference: Reference, l
     omitted = rules.omissions(feedback, test.validation.omit)
     pairs = {"speed": (reference.speed_rpm, feedback.speed_rpm), "torque": (reference.torque_nm, feedback.torque_nm)}
     tolerances = dict(rules.tolerances(reference))
-    if reference.governed_rpm:
+    if reference.band_rpm:
+        pairs["speed"] = np.clip(feedback.speed_rpm, *reference.band_rpm), feedback.speed_rpm
+    elif reference.governed_rpm:
         # Nothing commands the speed, so it has no regression, and the reference power is that at the governed speed.
         (rated, no_load), off = reference.governed_rpm, tolerances.pop("speed").standard_error
         yield always_within(

@@ -54,6 +54,11 @@ class Limit:
     def _exponent(self) -> int:
         return 3 if self.unit == "mg/kWh" else 0
 
+    def with_one_more_place(self, result: float) -> float:
+        """A result in the product's own unit, with one decimal more than is printed; or three figures of particles."""
+        rounding = three_figures if self.name == "pn" else one_place_past_limit
+        return float(rounding(Decimal(repr(result)).scaleb(self._exponent), self.printed).scaleb(-self._exponent))
+
     def judge(self, result: float | None) -> Judgement:
         limit, limit_text = float(self.printed), _written(self.printed)
         if result is None:

@@ -1,18 +1,20 @@
 """Whether the gases reached their analysers as they should, and were within their ranges."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from dynostream.arrays import Array
 from dynostream.bounds import within
 from dynostream.plan import Outcome, Plan
+from dynostream.plan.instrument_use import use_of
 from dynostream.procedure.bounded import declared, holds, logged
 from dynostream.result import Check
 from dynostream.signals.timeline import Timeline
 from dynostream.testfile.channels import GASES
 
 _DRYER_KPA = 0.81  # 5 g/kg, or saturation at 3.9 degrees Celsius
+_AMMONIA_RESPONSE_S = 20
 _BACKGROUND_S = 30
 _BACKGROUND_CHANGE_PPM = {"co2": 100, "nox": 5}
 
@@ -43,19 +45,19 @@ def _highest_ppm(plan: Plan, line: Timeline, gas: str, between_samples: bool) ->
         return float(GASES[gas].unit_named(bag.unit).convert(np.max(bag.value)))
     series = line.series(gas)
     if plan.modal and line.logged and not between_samples:
-        series = np.concatenate([series[line.last(mode, plan.modal.averaging_s)] for mode in plan.modal.numbers])
+        series = np.concatenate([series[line.last(*each)] for each in plan.modal.averaging_by_mode.items()])
     elif gas in line.peaks:
         return line.peaks[gas]
     return float(np.fmax.reduce(series, initial=-np.inf))
 
 
-def response_time(plan: Plan, clause: str, longest_s: float, ammonia_s: float = 20) -> None:
+def response_time(plan: Plan, clause: str, longest_s: float, of: Collection[str]) -> None:
     """A delay is the time to half of a step, so one that is too long proves that the response time is."""
     channels = plan.test.measured()
     flow_s = min([0.0, *(channel.delay_s for name, channel in channels.items() if name not in GASES)])
-    for gas in (name for name in GASES if name in channels):
-        most = ammonia_s if gas == "nh3" else longest_s
-        plan.note_check(within(f"delay.{gas}", clause, channels[gas].delay_s - flow_s, highest=most, unit="s"))
+    for name in (name for name in of if name in channels):
+        most = _AMMONIA_RESPONSE_S if name == "nh3" else longest_s
+        plan.note_check(within(f"delay.{name}", clause, channels[name].delay_s - flow_s, highest=most, unit="s"))
 
 
 def ammonia(plan: Plan, clause: str, lowest_k: float, highest_k: float, of_set_point: bool = False) -> None:
@@ -80,6 +82,21 @@ def ammonia(plan: Plan, clause: str, lowest_k: float, highest_k: float, of_set_p
 def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:
     if plan.test.gas_unit("thc"):
         logged(plan, "hc_line_temperature", clause, middle_k - off_k, middle_k + off_k)
+
+
+def nox_temperatures(plan: Plan, clause: str, of_path: bool = True) -> None:
+    """Of a chemiluminescence analyser: the walls that lead to it, and the converter of one that reads wet."""
+    if not plan.has("nox") or "converter" not in (use_of(plan).has or ()):
+        return
+    if of_path:
+        declared(plan, "nox_path_k", clause, 328, 473)
+    if plan.test.channels["nox"].basis == "wet":
+        declared(plan, "nox_converter_k", clause, lowest=328)
+
+
+def hc_bag(plan: Plan, clause: str) -> None:
+    if "thc" in plan.test.bags.sample:
+        declared(plan, "hc_bag_k", clause, 453, 475)
 
 
 def dryer(plan: Plan, clause: str) -> None:

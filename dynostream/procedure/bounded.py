@@ -4,6 +4,8 @@ from collections.abc import Callable
 from math import inf
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from dynostream.bounds import always_within, within
 from dynostream.methods.ranges import check_range
 from dynostream.plan import Plan
@@ -14,7 +16,7 @@ T = TypeVar("T")
 
 _UNITS = {
     "k": "K", "kpa": "kPa", "min": "min", "s": "s", "h": "h", "l": "l", "mm": "mm", "kw": "kW", "pct": "%",
-    "ug": "µg", "ppm": "ppm",
+    "ug": "µg", "ppm": "ppm", "hz": "Hz", "days": "days",
 }  # fmt: skip
 
 
@@ -32,6 +34,17 @@ def declared(plan: Plan, key: str, clause: str, lowest: float = -inf, highest: f
     if check.passed and len(values) < count:
         check = within(name, clause, None, lowest, highest, unit, lacks)
     plan.note_check(check)
+
+
+def if_given(plan: Plan, key: str, clause: str, lowest: float = -inf, highest: float = inf) -> None:
+    """`conditions.KEY`, for a requirement on something that need not be done at all."""
+    if getattr(plan.test.conditions, key) not in (None, ()):
+        declared(plan, key, clause, lowest, highest)
+
+
+def undecided(check: Check, lacks: str, if_so: bool = True) -> Check:
+    """A value outside its bounds is not checked while something that is not known could excuse it."""
+    return replace(check, passed=None, lacks=lacks) if check.passed is False and if_so else check
 
 
 def as_specified(

@@ -6,11 +6,12 @@ from math import inf
 import numpy as np
 
 from dynostream.arrays import Array, block_means
-from dynostream.bounds import always_within, within
+from dynostream.bounds import within
 from dynostream.formulas.regression import fit
+from dynostream.methods.particulates import NET_TUNNEL_AIR
 from dynostream.plan import Outcome, Plan
 from dynostream.plan.calculation import spread
-from dynostream.procedure.bounded import declared
+from dynostream.procedure.bounded import declared, holds
 from dynostream.procedure.running import FLOWS
 from dynostream.result import Check
 
@@ -69,9 +70,9 @@ def _is_declared(plan: Plan) -> bool:
 
 
 def _sample_flow(outcome: Outcome) -> Array | None:
-    tunnel, air, ratio = (_series(outcome, name) for name in (*_TUNNEL, _RATIO))
+    tunnel, air, ratio, net_air = (_series(outcome, name) for name in (*_TUNNEL, _RATIO, NET_TUNNEL_AIR))
     if tunnel is not None and air is not None:
-        return np.asarray(tunnel - air)
+        return np.asarray(tunnel - (air if net_air is None else net_air))
     # A ratio that is one number for the whole test says nothing about each moment.
     return np.asarray(tunnel / ratio) if tunnel is not None and ratio is not None and np.ptp(ratio) != 0 else None
 
@@ -154,33 +155,10 @@ def _least_first_stage(plan: Plan, outcome: Outcome, declared_kg_per_h: float | 
     return found[0] / highest if highest > 0 else None
 
 
-def samples_drawn_off(plan: Plan, clause: str) -> None:
-    """More than 0.5 % of the tunnel's flow must be returned ahead of its meter, or be added to it."""
-    setup, returned = plan.test.particulates, plan.test.conditions.sample_returned
-    if plan.sampler != "full-flow" or not setup or plan.modal:
-        return
-
-    def checks(outcome: Outcome) -> Iterator[Check]:
-        sample_kg, total_kg = (outcome.values.number(name) for name in ("net_sample_kg", "dilute_kg"))
-        share = 100 * sample_kg / total_kg if sample_kg and total_kg else None
-        made_up = bool(returned or plan.test.dilution.sampled_kg)
-        lacks = "particulates.sample_kg, the filter's weighings, and the mass of diluted exhaust"
-        check = within("samples_drawn_off", clause, share, highest=100 if made_up else 0.5, unit="%", lacks=lacks)
-        if check.passed is False and returned is None:
-            check = Check(check.name, clause, share, check.allowed, None, "conditions.sample_returned")
-        yield check
-
-    plan.checks.append(checks)
-
-
-def venturi(plan: Plan, clause: str) -> None:
-    if plan.test.dilution.meter != "ssv":
-        return
-    if calibrated := plan.test.conditions.venturi_reynolds_calibrated:
-        declared(plan, "venturi_reynolds", clause, min(calibrated), max(calibrated))
-    else:
-        lacks = "conditions.venturi_reynolds and venturi_reynolds_calibrated"
-        plan.lacks("venturi_reynolds", clause, "within the calibration", lacks)
+def hepa_filter(plan: Plan, clause: str) -> None:
+    holds(
+        plan, "hepa_filter", clause, "in the dilution air", plan.test.conditions.hepa_filter, "conditions.hepa_filter"
+    )
 
 
 def residence(plan: Plan, clause: str, full_flow_least_s: float) -> None:
@@ -195,11 +173,12 @@ def modal_ratio(plan: Plan, clause: str, least: float) -> None:
     """Of a full-flow system in each mode. A partial-flow system's ratio is checked where it is calculated."""
 
     def checks(outcome: Outcome) -> Iterator[Check]:
-        diluted = _series(outcome, _CVS if plan.sampler == "full-flow" else "equivalent_kg_per_s")
+        diluted = _series(outcome, "equivalent_kg_per_s" if is_partial_flow(plan) else _CVS)
         exhaust = _exhaust(outcome)
         found = None if diluted is None or exhaust is None else spread(diluted / exhaust)
-        yield always_within(_RATIO, clause, found, least, inf, "", "exhaust_flow, or air_flow and fuel_flow")
+        lacks = "exhaust_flow, or air_flow and fuel_flow, or conditions.dilution_ratio"
+        yield within(_RATIO, clause, found[1] if found else plan.test.conditions.dilution_ratio, least, lacks=lacks)
 
     setup = plan.test.particulates
-    if plan.sampler and _RATIO not in plan.factors and not (setup and setup.secondary_air_kg):
+    if (plan.sampler or has_cvs(plan)) and _RATIO not in plan.factors and not (setup and setup.secondary_air_kg):
         plan.checks.append(checks)

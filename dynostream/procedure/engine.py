@@ -1,13 +1,11 @@
-"""How the engine was installed and mapped."""
+"""How the engine was installed, and how its after-treatment regenerates."""
 
 from collections.abc import Callable, Collection
 from math import inf
 
 from dynostream.bounds import within
-from dynostream.cycles.reference import full_load
 from dynostream.plan import Plan
 from dynostream.procedure.bounded import as_specified, declared, holds
-from dynostream.result import Check
 
 Bounds = Callable[[float], tuple[float, float]]
 
@@ -83,32 +81,3 @@ def regeneration(plan: Plan, clause: str, factors_needed: bool) -> None:
         scatter = max(abs(result - mean) for result in results) if len(results) >= 3 else None
         most = max(0.25 * mean, 0.005)
         plan.note_check(within(f"regeneration.{name}", f"{clause}.1", scatter, highest=most, lacks=lacks))
-
-
-def map_sweep(plan: Plan, clause: str, or_in_minutes: bool = True) -> None:
-    """At 8 ± 1 rpm a second or, where the regulation allows it, in 4 to 6 minutes."""
-    if not plan.test.engine.full_load:
-        return
-    seconds, speeds = plan.test.conditions.map_sweep_s, full_load(plan.test.engine).speed_rpm
-    if or_in_minutes and seconds and 240 <= seconds <= 360:
-        declared(plan, "map_sweep_s", clause, 240, 360)
-    else:
-        span_rpm = float(speeds[-1] - speeds[0])
-        declared(plan, "map_sweep_s", clause, span_rpm / 9, span_rpm / 7)
-
-
-def map_end(plan: Plan, clause: str) -> None:
-    """n_hi may be taken from the speed of maximum power only if the engine cannot be run up to it."""
-    engine = plan.test.engine
-    if not engine.full_load:
-        return
-    curve, allowed = full_load(engine), "at or past n_hi, unless the governor prevents it"
-    last_rpm, reached = float(curve.speed_rpm[-1]), curve.highest_speed_at(0.70) is not None
-    passed = reached or engine.steep_governor
-    lacks = "a full-load curve that falls to 70 % of its maximum power, or engine.steep_governor"
-    plan.note_check(Check("map_end", clause, last_rpm, allowed, passed, lacks if passed is None else None))
-    if not reached:
-        plan.notes.append(
-            f"The full-load curve ends at {last_rpm:g} rpm, above 70 % of its maximum power. So n_hi is taken as 1.02 "
-            f"times the speed of maximum power, which {clause} allows only for an engine with a steep governor."
-        )

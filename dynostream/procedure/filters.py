@@ -53,6 +53,14 @@ def weighing_room(plan: Plan, clause: str, off_k: float, relative_humidity: bool
     return checks
 
 
+def rooms(plan: Plan, clause: str) -> None:
+    """The hour before a weighing, and a separate room in which the filters are conditioned."""
+    declared(plan, "weighing_room_stable_min", clause, lowest=60)
+    if plan.test.conditions.conditioning_room_k or plan.test.conditions.conditioning_dew_point_k:
+        declared(plan, "conditioning_room_k", clause, 292, 298)
+        declared(plan, "conditioning_dew_point_k", clause, 281.5, 283.5)
+
+
 def reference_filters(plan: Plan, clause: str, most_ug: float, share_of_load: float = 0.0) -> None:
     """Two or more, each of which may change by `most_ug`, or by a share of the sample's mass if that is more."""
     changes = plan.test.conditions.reference_filters_ug

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream.arrays import stretches
 from dynostream.bounds import within
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure.bounded import declared, holds
+from dynostream.procedure.bounded import declared, holds, undecided
 from dynostream.result import Check
+from dynostream.testfile import TestFile
 from dynostream.testfile.channels import GASES
 
 CRANKING_S = 15
@@ -44,25 +46,42 @@ def stall(plan: Plan, clause: str, between_modes: bool = True) -> None:
     plan.checks.append(checks)
 
 
-def engine_start(plan: Plan, clause: str) -> None:
-    """Sampling begins as the engine is cranked."""
-    longest = max(CRANKING_S, plan.test.conditions.cranking_specified_s or 0)
-    seconds = plan.test.test.engine_start_s
-    plan.note_check(within("engine_start", clause, seconds, highest=longest, unit="s", lacks="test.engine_start_s"))
+def is_cold(test: TestFile) -> bool:
+    """A run that does not name its phase is taken to be hot, unless it has start temperatures and no soak."""
+    if test.test.phase or test.test.cycle not in ("whtc", "nrtc"):
+        return test.test.phase == "cold"
+    return bool(test.conditions.start_temperatures_k) and test.conditions.soak_min is None and not test.cold_start
+
+
+def _runs_on(test: TestFile) -> bool:
+    """A regeneration that outlasts one hot run goes on into the next, and the engine is not stopped between them."""
+    given = test.conditions
+    return given.regeneration_continued and given.regeneration in (None, "periodic") and not is_cold(test)
+
+
+def engine_start(plan: Plan, clause: str, any_by_starter: bool = False) -> None:
+    """Sampling begins as the engine is cranked. With `any_by_starter`, only a dynamometer has a longest time."""
+    given, seconds = plan.test.conditions, plan.test.test.engine_start_s
+    longest = max(CRANKING_S, given.cranking_specified_s or 0)
+    check = within("engine_start", clause, seconds, highest=longest, unit="s", lacks="test.engine_start_s")
+    if check.passed is False and any_by_starter and given.starter_motor:
+        check = replace(check, allowed=f"{check.allowed}, or by a starter motor", passed=True)
+    if seconds or not _runs_on(plan.test):
+        plan.note_check(check)
 
 
 def cold_and_hot(plan: Plan, cold_clause: str, soak_clause: str, soak_min: float) -> None:
-    """A run that does not name its phase is taken to be hot, unless it has start temperatures and no soak."""
     test, cold = plan.test, plan.test.cold_start
-    seems_cold = test.conditions.start_temperatures_k and test.conditions.soak_min is None and not cold
-    if test.test.phase == "cold" or (seems_cold and not test.test.phase):
-        declared(plan, "start_temperatures_k", cold_clause, 293, 303)
+    if is_cold(test):
+        declared(plan, "start_temperatures_k", cold_clause, 293, 303, count=2)
+    elif _runs_on(test):
+        plan.notes.append("This run continues a regeneration from the run before it, so it has no soak.")
     else:
         declared(plan, "soak_min", soak_clause, soak_min - 1, soak_min + 1)
     if cold is None:
         return
-    is_cold = None if cold.phase is None else cold.phase == "cold"
-    holds(plan, "cold_start.phase", cold_clause, "a cold run", is_cold, 'test.phase = "cold" in the cold run')
+    was_cold = None if cold.phase is None else cold.phase == "cold"
+    holds(plan, "cold_start.phase", cold_clause, "a cold run", was_cold, 'test.phase = "cold" in the cold run')
     if cold.not_checked is None:
         holds(plan, "cold_start.checks", cold_clause, "known", None, "cold_start.file, or cold_start.not_checked")
     # A cold run that does not name its phase was taken for a hot run, with checks that do not concern it.
@@ -96,13 +115,17 @@ def idle_speed(plan: Plan, clause: str, idles: bool) -> None:
         plan.lacks("mode.idle_speed", clause, "as the maker declares", "engine.idle_tolerance_rpm")
 
 
-def logging_rate(plan: Plan, name: str, clause: str, channels: Collection[str], least_hz: float) -> None:
-    """Of the slowest of these channels that the results need."""
+def logging_rate(
+    plan: Plan, name: str, clause: str, channels: Collection[str], least_hz: float, excuse: str = ""
+) -> None:
+    """Of the slowest of these channels that the results need. A slower log is not checked if it has an `excuse`."""
     used = plan.used_channels() & set(channels) & plan.test.measured().keys()
 
     def checks(outcome: Outcome) -> Iterator[Check]:
-        slowest_s = max(outcome.timeline.source_periods_s[channel] for channel in used)
-        yield within(name, clause, round(1 / slowest_s, 2), lowest=least_hz, unit="Hz")
+        line = outcome.timeline
+        rate_hz = round(1 / max(line.source_periods_s[channel] for channel in used), 2) if line.logged else None
+        check = within(name, clause, rate_hz, lowest=least_hz, unit="Hz", lacks="a log over time")
+        yield undecided(check, excuse, bool(excuse))
 
     if used:
         plan.checks.append(checks)

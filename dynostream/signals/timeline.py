@@ -31,6 +31,9 @@ class Timeline:
     cut_short_s: float = 0.0  # how much earlier than its data the test ends, because of the longest delay
     source_periods_s: Mapping[str, float] = field(default_factory=dict)  # by channel
     peaks: Mapping[str, float] = field(default_factory=dict)  # each gas's highest reading, before interpolation
+    runs: Mapping[int, Sequence[slice]] = field(
+        default_factory=dict
+    )  # all of each mode's, also those that do not count
 
     @property
     def per_second(self) -> int:
@@ -45,10 +48,10 @@ class Timeline:
         span = self.modes.get(mode, slice(0, 0))
         return slice(max(span.start, span.stop - max(1, round(seconds / self.period_s))), span.stop)
 
-    def mode_means(self, modes: Sequence[int], averaging_s: float) -> tuple[dict[str, Floats], dict[str, Array]]:
+    def mode_means(self, averaging_s: Mapping[int, float]) -> tuple[dict[str, Floats], dict[str, Array]]:
         """Each channel's mean over each mode's averaging time, and the share of that time that it covers."""
         means, coverage = dict(self.channels), {}
-        spans = [self.last(mode, averaging_s) for mode in modes]
+        spans = [self.last(mode, seconds) for mode, seconds in averaging_s.items()]
         for name, series in self.channels.items():
             if isinstance(series, np.ndarray):
                 good = [series[span][~np.isnan(series[span])] for span in spans]
@@ -99,7 +102,8 @@ def timeline(
     periods_s = {name: recording.sources[signal.source].period_ns / SECOND_NS for name, signal in signals.items()}
     period_s = period_ns / SECOND_NS
     peaks = {name: _peak(signal, recording) for name, signal in signals.items() if name in GASES}
-    return Timeline(channels, time_s, period_s, length_s, True, readings, modes, delay_s * open_ended, periods_s, peaks)
+    cut_short_s = delay_s * open_ended
+    return Timeline(channels, time_s, period_s, length_s, True, readings, modes, cut_short_s, periods_s, peaks, runs)
 
 
 def _peak(signal: alignment.Signal, recording: Recording) -> float:

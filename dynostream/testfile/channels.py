@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from dynostream.arrays import Floats
 from dynostream.errors import InputError
@@ -19,6 +20,7 @@ class Unit:
         return reading * self.scale + self.offset
 
 
+@lru_cache(maxsize=512)
 def _spelling(unit: str) -> str:
     """One form for the many ways to type a unit: `N·m`, `N m` and `nm` are the same."""
     text = unicodedata.normalize("NFKC", unit.replace("\N{MASCULINE ORDINAL INDICATOR}", "°")).casefold()

@@ -73,6 +73,7 @@ class Particulates(Table, frozen=True):
 class ParticleNumber(Table, frozen=True):
     reduction_factor: Annotated[float, Meta(ge=1)]
     calibration_factor: Annotated[float, Meta(gt=0.5, lt=2)] = 1.0
+    draw_kg_per_h: Annotated[float, Meta(ge=0, le=100)] | None = None  # from the tunnel, less what is fed back
 
 
 class Smoke(Table, frozen=True):

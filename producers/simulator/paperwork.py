@@ -10,13 +10,15 @@ _SET_UP = {
     "intake_restriction_kpa": 4.9, "intake_restriction_specified_kpa": 5,
     "back_pressure_kpa": 22, "back_pressure_specified_kpa": 25,
     "fuel_temperature_k": 311, "fuel_temperature_specified_k": [306, 316],
-    "map_sweep_s": 200, "regeneration": "none",
+    "map_sweep_s": 200, "map_logging_hz": 10, "regeneration": "none",
 }  # fmt: skip
 _SAMPLING = {
     "probe_temperature_k": 420, "drift_check_min": 6, "dilution_running_min": 20, "residence_s": 1.2,
     "filter_diameter_mm": 46.6, "filter_stain_mm": 38.2, "filter_efficiency_pct": 99.9,
     "filter_conditioning_before_min": 120, "filter_conditioning_after_min": 90, "filter_out_h": 1.5,
-    "reference_filters_ug": [1.2, -0.8], "reference_filters_h": 2,
+    "reference_filters_ug": [1.2, -0.8], "reference_filters_h": 2, "reference_filters_age_days": 40,
+    "weighing_room_stable_min": 600, "nox_path_k": [455, 468], "hepa_filter": True,
+    "exhaust_flow_response_s": 0.2, "partial_flow_transformation_s": 0.25,
 }  # fmt: skip
 SOAK_MIN = 10
 

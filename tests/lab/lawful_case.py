@@ -73,7 +73,7 @@ class Case(NamedTuple):
         """With the first sample held for that much longer, or with that much cut off if it is negative."""
         main = self.recording.sources["main"]
         rows = np.arange(-round(seconds * SECOND / main.period_ns), len(main.time_ns)).clip(0)
-        return self._of_rows(rows)
+        return self.of_rows(rows)
 
     def in_modes(self, runs):
         """Run as these pairs of mode and seconds. Mode 0 is unmarked, and goes on as the mode before it."""
@@ -83,7 +83,7 @@ class Case(NamedTuple):
             row = np.flatnonzero(self.series("mode") == mode)[0] if mode else rows[-1]
             rows += [row] * round(seconds / period_s)
             marks += [mode] * round(seconds / period_s)
-        return self._of_rows(rows).logged(mode=marks)
+        return self.of_rows(rows).logged(mode=marks)
 
     def runs(self):
         """Each run's mode, start and end."""
@@ -100,9 +100,9 @@ class Case(NamedTuple):
     def as_rows(self):
         """A row for each mode in place of the log."""
         rows = [np.flatnonzero(self.series("mode") == mode)[-1] for mode, _, _ in self.runs()]
-        return self._of_rows(rows).given({"test.row_per_mode": True, "channels.time": None})
+        return self.of_rows(rows).given({"test.row_per_mode": True, "channels.time": None})
 
-    def _of_rows(self, rows):
+    def of_rows(self, rows):
         main = self.recording.sources["main"]
         columns = {name: series[rows] for name, series in main.columns.items()}
         period_s = main.period_ns / SECOND

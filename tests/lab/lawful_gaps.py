@@ -60,13 +60,14 @@ def _hot(case):
 
 def _cases(lawful):
     for series in ("r49-04", "r49-05"):
-        yield from _modal(lawful(f"{series} esc"))
+        yield from _modal(lawful(f"{series} esc").without("conditions.speeds_from_power_test"))
         yield from _transient(lawful(f"{series} etc partial-flow"))
         yield from _in_tunnel(lawful(f"{series} etc"))
         yield from _on_other_fuels(lawful(f"{series} etc GR"))
         yield _with_methane(lawful(f"{series} etc"))
         yield lawful(f"{series} etc").without("test.schedule").given(_ONE_POINT)
         yield _aborted(lawful(f"{series} esc").without("deterioration"))
+    yield lawful("r49-04 esc").in_modes([(mode, 240) for mode in range(1, 14)] * 2)
     for series in ("r49-05", "r49-07"):
         yield from _hot(lawful(f"{series} whtc gas"))
         yield from _in_tunnel(lawful(f"{series} whsc dilute"))
@@ -90,6 +91,8 @@ def _cases(lawful):
     yield lawful("r96 nrtc").given(
         {"engine.full_load": _BELOW_19_KW, "engine.rated_power_kw": 20, "limits.category": "NRE"}
     )
+
+    yield lawful("r96 d2").without("channels.co2", "drift.co2").given({"deterioration.factors": {"thc_nox": 1.1}})
 
     yield from _modal(lawful("2002-88 g2"))
     yield lawful("2002-88 d").given(_ONE_POINT)

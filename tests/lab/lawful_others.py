@@ -1,5 +1,7 @@
 """Lawful tests under UN R96, Directive 2002/88/EC and UN R101."""
 
+from functools import partial
+
 from dynostream import Recording
 from dynostream.cycles.non_road import DISCRETE, RAMPED
 from tests.lab.cases import column, samples
@@ -18,12 +20,14 @@ from tests.lab.lawful_parts import (
     dried,
     full_flow,
     hot,
+    looking_ahead,
     partial_flow,
     raw,
     regenerating,
     scaled,
     with_ammonia,
     with_counter,
+    with_options,
 )
 
 CASES = Catalogue()
@@ -71,6 +75,18 @@ def _with_background(case):
     return case.given(keys | {"conditions.hepa_filter": False})
 
 
+_CALIBRATED = {
+    "pdp": {"pump_inlet_calibrated_kpa": 94},
+    "cfv": {"venturi_pressure_ratio": 0.7, "venturi_pressure_ratio_calibrated": 0.85},
+    "ssv": {"venturi_reynolds": [8e5, 9e5], "venturi_reynolds_calibrated": [5e5, 1e6]},
+}
+
+
+def _metered(meter, given, case):
+    keys = {f"conditions.{key}": value for key, value in given.items()}
+    return case.constants(cvs_pressure=98).given(keys | {"dilution.meter": meter})
+
+
 def point(speed_rpm, torque_nm, **per_kwh):
     clean = {"nox": 0.2, "co": 0.5, "thc": 0.05, "pm": 0.005, "pn": 1e11}
     return {"speed_rpm": speed_rpm, "torque_nm": torque_nm, "per_kwh": clean | per_kwh}
@@ -81,6 +97,11 @@ for cycle in ("nrtc", "lsi-nrtc", *DISCRETE, *(f"rmc-{name}" for name in RAMPED)
 CASES.vary("r96 nrtc cold", "r96 nrtc", cold)
 CASES.add("r96 nrtc partial-flow", lambda: non_road("nrtc", hz=5))
 CASES.vary("r96 nrtc dilute", "r96 nrtc", lambda case: _with_background(diluted(case, "co", "co2")))
+CASES.vary("r96 nrtc look-ahead", "r96 nrtc partial-flow", lambda case: with_options(looking_ahead(case)))
+CASES.vary("r96 g2 bags", "r96 g2", lambda case: diluted(case, "thc", "co2"))
+for meter, keys in _CALIBRATED.items():
+    CASES.vary(f"r96 g2 {meter}", "r96 g2 bags", partial(_metered, meter, keys))
+CASES.vary("r96 g2 steps", "r96 g2", {"conditions.map_load_sweep_s": None, "conditions.map_step_s": 20})
 CASES.vary("r96 nrtc double", "r96 nrtc", double)
 CASES.vary("r96 nrtc dried", "r96 nrtc", dried)
 CASES.vary("r96 nrtc regenerating", "r96 nrtc", regenerating)
@@ -109,6 +130,8 @@ CASES.add(
 )
 for cycle in ("d2", "rmc-d2"):
     CASES.add(f"r96 {cycle} droop", lambda c: non_road(c, engine={"no_load_speed_rpm": 2100}), cycle)
+for cycle in ("g1", "g2", "rmc-g2"):
+    CASES.add(f"r96 {cycle} droop", lambda c: non_road(c, engine=SMALL | {"no_load_speed_rpm": 3780}), cycle)
 CASES.add(
     "r96 c1 points",
     lambda: non_road("c1", points=[(1400, 600), (1600, 500), (1900, 800)]).given(
@@ -146,7 +169,7 @@ def _chassis():
         "test": test,
         "engine": {"ignition": "spark"},
         "fuel": {"name": "petrol", "density_kg_per_l": 0.75},
-        "limits": {"own": {"co2": 200}},
+        "limits": {"own": {"co2": 200, "co": 1, "thc": 0.1, "nox": 0.2}},
         "channels": {"time": column("s")},
     }
     case = Case(tables, Recording({"main": samples(range(1180))})).constants(intake_humidity=8)
@@ -166,5 +189,8 @@ CASES.vary(
     lambda c: diluted(c).given(
         {"conditions.background_co2_ppm": [400, 420], "conditions.background_nox_ppm": [0.1, 0.3]}
     ),
+)
+CASES.vary(
+    "2002-88 g2 bags", "2002-88 g2", lambda c: diluted(c, "co", "co2").given({"conditions.background_waived": True})
 )
 CASES.add("r101 nedc", _chassis)

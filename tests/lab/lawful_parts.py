@@ -45,6 +45,12 @@ CONDITIONS = {
     "filter_diameter_mm": 47, "filter_stain_mm": 38, "filter_efficiency_pct": 99.9, "filter_pressure_rise_kpa": 5,
     "filter_conditioning_before_min": 90, "filter_conditioning_after_min": 90, "filter_out_h": 2,
     "filter_return_min": 20, "filter_sampling_end_s": 1, "reference_filters_ug": [2, -1], "reference_filters_h": 1,
+    "map_logging_hz": 10, "map_load_sweep_s": 150, "speeds_from_power_test": True,
+    "opacimeter_zero_pct": 0.1, "opacimeter_span_pct": 100, "nox_path_k": [450, 465], "nox_converter_k": 450,
+    "hc_bag_k": [460, 468], "bag_sampling_s": 180, "analyser_rise_s": 5, "exhaust_flow_response_s": 0.15,
+    "partial_flow_approved": True, "partial_flow_transformation_s": 0.2, "hepa_filter": True, "filter_bypass": True,
+    "weighing_room_stable_min": 600, "balance_zeroed_h": 1, "weighing_session_h": 6,
+    "reference_filters_conditioning_min": 600, "reference_filters_age_days": 30,
 }  # fmt: skip
 _BY_CYCLE = {
     "whtc": {"soak_min": 10}, "whsc": {"soak_min": 5, "lead_in_s": 30}, "nrtc": {"soak_min": 20},
@@ -132,7 +138,7 @@ def with_ammonia(case):
 
 
 def with_counter(case):
-    return case.logged(pn=20).given({"particle_number.reduction_factor": 100})
+    return case.logged(pn=20).given({"particle_number": {"reduction_factor": 100, "draw_kg_per_h": 0}})
 
 
 def _with_filter(case, method, kg):
@@ -168,11 +174,13 @@ def diluted(case, *in_bags):
     ppm = {gas: float(case.series(gas)[0]) / 12 for gas in GASES if gas in case.tables["channels"] and gas != "nh3"}
     case = analysed(_with_tunnel(case, 6), **ppm).given({"test.sampling": "dilute"})
 
+    modes = len(case.runs()) if "mode" in case.tables["channels"] else 0
+
     def bag(gas, value):
         return {"value": value, "unit": CHANNELS[gas].unit, "basis": "wet"}
 
     case = case.given({f"bags.background.{gas}": bag(gas, _BACKGROUND_PPM[gas]) for gas in ppm})
-    case = case.given({f"bags.sample.{gas}": bag(gas, ppm[gas]) for gas in in_bags})
+    case = case.given({f"bags.sample.{gas}": bag(gas, [ppm[gas]] * modes or ppm[gas]) for gas in in_bags})
     case = case.without(*(f"channels.{gas}" for gas in in_bags))
     return case.logged(bag_flow=1e-4) if in_bags else case
 
@@ -201,6 +209,22 @@ def dried(case):
 def regenerating(case):
     runs = {"nox": [0.20, 0.21, 0.19], "pm": [0.003, 0.004, 0.005]}
     return case.given({"conditions.regeneration": "continuous", "conditions.regeneration_runs": runs})
+
+
+def looking_ahead(case):
+    given = {"look_ahead": True, "partial_flow_rise_s": 0.8, "partial_flow_delay_s": 3, "exhaust_flow_response_s": 2}
+    return case.given({f"conditions.{key}": value for key, value in given.items()})
+
+
+def with_options(case):
+    """With the values that are checked only where they are given."""
+    given = {
+        "manifold_pressure_accuracy_kpa": 0.5, "crankcase_pressure_accuracy_kpa": 0.005, "hc_contamination_check_h": 2,
+        "conditioning_room_k": [294, 297], "conditioning_dew_point_k": [282, 283],
+        "ageing_extra_fuel_pct": 20, "ageing_stabilisation_h": 100, "ageing_retest_h": 40,
+        "runs_with_regeneration": 1, "runs_without_regeneration": 3,
+    }  # fmt: skip
+    return case.given({f"conditions.{key}": value for key, value in given.items()})
 
 
 def aged(service, life):

@@ -16,14 +16,17 @@ from tests.lab.lawful_parts import (
     exhaust,
     full_flow,
     hot,
+    looking_ahead,
     partial_flow,
     raw,
     regenerating,
     with_ammonia,
     with_counter,
+    with_options,
 )
 
 CASES = Catalogue()
+_ON_OTHER_FUEL = {"nox": 0.3, "co": 0.5, "thc": 0.1, "nmhc": 0.05, "ch4": 0.1}
 # The ETC's own schedule is not shipped. This one sweeps the same range for as long.
 _ETC = [[second, abs(second % 200 - 100), abs(second * 3 % 200 - 100)] for second in range(0, 1800, 20)]
 
@@ -46,6 +49,7 @@ def _gas_etc(regulation, reference, shares):
     is_lpg = reference in "AB"
     case = _european(regulation, "etc", GAS, "lpg" if is_lpg else "natural-gas")
     case = diluted(case if is_lpg else analysed(case, ch4=5), "co", "co2")
+    case = case.given({"fuel_ratios": {"fuel": 1, "others": {"2": {"per_kwh": _ON_OTHER_FUEL}}}})
     return case.given(
         {"fuel.reference": reference, "fuel.gas_pct": shares, "engine.gas_range": None if is_lpg else "HL"}
     )
@@ -55,14 +59,23 @@ def _by_tracer(case):
     """The partial flow's ratio comes from the CO2 in the exhaust, the tunnel and the dilution air."""
     ratio = 6 * exhaust(case).max() / exhaust(case)
     case = case.logged(tunnel_co2=400 + (case.series("co2") - 400) / ratio, tunnel_air_co2=400)
-    return case.given({"particulates.method": "tracer"})
+    return case.given({"particulates.method": "tracer", "conditions.background_nox_ppm": [0.1, 0.3]})
 
 
 def _harmonised(regulation, cycle, engine=DIESEL, fuel="diesel", hz=5):
     limits = {"standard": "euro-vi"} if regulation == "r49-07" else {"own": {"nox": 2, "pm": 0.02, "pn": 8e11}}
     case = raw(regulation, cycle, engine, limits, fuel, hz, keys=CLOSED | {"deterioration": FACTORS})
     case = with_counter(with_ammonia(case))
+    if engine["ignition"] == "spark":  # Its FID is spanned without oxygen.
+        (made,) = case.tables["instruments"]["oxygen_interference"]
+        made = made | {"oxygen_pct": [5, 10, 0], "span_oxygen_pct": 0, "ignition": "spark"}
+        case = case.given({"instruments.oxygen_interference": [made]})
     return hot(case) if cycle == "whtc" else case
+
+
+def _dual_fuel():
+    case = _harmonised("r49-07", "whtc", DIESEL | {"dual_fuel": "1A"}, "natural-gas", 2)
+    return full_flow(analysed(case, ch4=5)).logged(exhaust_flow=exhaust(case))
 
 
 def _by_venturi(case):
@@ -92,8 +105,10 @@ for series in ("r49-05", "r49-07"):
     for cycle in ("whtc", "whsc"):
         CASES.add(f"{series} {cycle}", lambda r, c: partial_flow(_harmonised(r, c)), series, cycle)
     CASES.vary(f"{series} whtc cold", f"{series} whtc", cold)
-    CASES.add(f"{series} whsc full-flow", lambda r: full_flow(_harmonised(r, "whsc", hz=2)), series)
+    CASES.add(f"{series} whsc full-flow", lambda r: with_options(full_flow(_harmonised(r, "whsc", hz=2))), series)
     CASES.vary(f"{series} whsc dilute", f"{series} whsc full-flow", lambda case: diluted(case, "co", "co2"))
+    CASES.vary(f"{series} whsc bags", f"{series} whsc full-flow", lambda case: diluted(case, "thc", "co2"))
+    CASES.vary(f"{series} whsc look-ahead", f"{series} whsc", looking_ahead)
     CASES.vary(f"{series} whsc double", f"{series} whsc full-flow", double)
     CASES.vary(f"{series} whsc venturi", f"{series} whsc dilute", _by_venturi)
     CASES.vary(f"{series} whsc dried", f"{series} whsc full-flow", dried)
@@ -107,8 +122,4 @@ CASES.vary("r49-07 whsc aged", "r49-07 whsc full-flow", aged([0, 120_000, 240_00
 CASES.vary(
     "r49-07 whtc G25", "r49-07 whtc gas", {"fuel.reference": "G25", "fuel.gas_pct": G25, "engine.gas_range": "L"}
 )
-CASES.vary(
-    "r49-07 whtc dual-fuel",
-    "r49-07 whtc gas",
-    lambda case: case.logged(exhaust_flow=exhaust(case)).given({"engine": DIESEL | {"dual_fuel": "1A"}}),
-)
+CASES.add("r49-07 whtc dual-fuel", _dual_fuel)

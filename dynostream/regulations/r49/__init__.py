@@ -1,19 +1,16 @@
 """UN Regulation 49, heavy-duty engines: the 04, 05 and 07 series."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from dynostream.arrays import Mask
 from dynostream.cycles import heavy_duty, tolerances
-from dynostream.cycles.reference import Reference
 from dynostream.cycles.schedules import printed_schedule
-from dynostream.cycles.tolerances import CycleRules, Feedback, Tolerance
+from dynostream.cycles.tolerances import CycleRules
 from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas.nox import humidity_factor_annex_4a
-from dynostream.methods import adjustments, durability, harmonised, nox
+from dynostream.methods import adjustments, harmonised, nox
 from dynostream.methods.control_points import check_control_points
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
@@ -32,9 +29,10 @@ from dynostream.plan import Plan
 from dynostream.plan.limits import Rounding, one_place_past_limit, unrounded
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
-from dynostream.procedure import analysers, running
-from dynostream.procedure.engine import map_end
+from dynostream.procedure import analysers, mapping, running
 from dynostream.regulations.r49 import clauses, dual_fuel, instruments, series_04
+from dynostream.regulations.r49.deterioration import check_ageing, deterioration_factors
+from dynostream.regulations.r49.etc_validation import etc_omissions, etc_tolerances
 from dynostream.regulations.r49.european_procedure import check_european
 from dynostream.regulations.r49.limits import is_screening, standard_limits
 from dynostream.regulations.r49.procedure import check_harmonised
@@ -48,9 +46,6 @@ from dynostream.testfile.sampling_tables import Particulates, Smoke
 _EUROPEAN = ("esc", "elr", "etc")
 _ETC_S = 1800
 _COLD_SHARE = 0.14
-# 07 series, Annex 7: Table 2; and Table 1, by the useful life in km.
-_ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nmhc": 1.4, "ch4": 1.4, "nox": 1.15, "pm": 1.05, "pn": 1.0}
-_LEAST_SERVICE_KM = ((160_000, 160_000), (300_000, 188_000))
 _HC_U_05_SERIES = {"raw": {"diesel": 0.000479, "ed95": 0.000805}, "dilute": {"diesel": 0.000480, "ed95": 0.000795}}
 
 
@@ -126,35 +121,6 @@ def _check_cycle(plan: Plan, length_s: float, lacks: str) -> None:
     check_cycle(plan, rules, length_s, lacks)
 
 
-def etc_tolerances(reference: Reference, early_gas: bool) -> dict[str, Tolerance]:
-    """04 series, Annex 4, Appendix 2, Table 6. Gas engines had wider ones until October 2005."""
-    torque, power = reference.max_torque_nm, reference.max_power_kw
-    if early_gas:
-        return {
-            "speed": Tolerance(100, (0.95, 1.03), 0.95, 50),
-            "torque": Tolerance(0.15 * torque, (0.83, 1.03), 0.75, max(20, 0.03 * torque)),
-            "power": Tolerance(0.15 * power, (0.83, 1.03), 0.75, max(4, 0.03 * power)),
-        }
-    return {
-        "speed": Tolerance(100, (0.95, 1.03), 0.97, 50),
-        "torque": Tolerance(0.13 * torque, (0.83, 1.03), 0.88, max(20, 0.02 * torque)),
-        "power": Tolerance(0.08 * power, (0.89, 1.03), 0.91, max(4, 0.02 * power)),
-    }
-
-
-def etc_omissions(feedback: Feedback, omit: str) -> Mapping[str, Mask]:
-    """Motoring points always leave the torque and power regressions; those of Table 7 may."""
-    reference = feedback.reference
-    motoring = ~(reference.schedule.torque_pct >= 0)
-    idle = (reference.schedule.speed_pct == 0) & (reference.schedule.torque_pct == 0)
-    torque = feedback.most_demand & (feedback.torque_nm < reference.torque_nm)
-    torque |= feedback.least_demand & ~idle & (feedback.torque_nm > reference.torque_nm)
-    speed = feedback.least_demand & idle & (feedback.speed_rpm > reference.speed_rpm)
-    if omit == "none":
-        torque = speed = np.zeros(len(idle), bool)
-    return {"speed": speed, "torque": motoring | torque, "power": motoring | torque | speed}
-
-
 def _check_scope(test: TestFile) -> None:
     if test.test.cycle == "elr" and test.particulates not in (None, Particulates()):
         raise InputError("particulates: this table needs a cycle other than 'elr', which measures only smoke.")
@@ -198,28 +164,15 @@ def _complete(plan: Plan) -> None:
     adjustments.crankcase(plan)
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
-    adjustments.deterioration(plan, _deterioration(plan))
+    adjustments.deterioration(plan, deterioration_factors(plan))
     adjustments.finish(plan)
-
-
-def _deterioration(plan: Plan) -> dict[str, float] | None:
-    """07 series, Annex 7, 3.5 and 3.6. The useful life is in km."""
-    setup = plan.test.deterioration
-    if plan.test.test.regulation != "r49-07" or not setup:
-        return None
-    if setup.aged or setup.before_catalyst or setup.durability_category:
-        return None
-    factors = durability.by_regression(plan, setup.useful_life)
-    least_km = next((km for life, km in _LEAST_SERVICE_KM if (setup.useful_life or 0) <= life), 233_000)
-    durability.check_service(plan, "R49 Annex 7, 3.2.1", 3, least_km, "km")
-    durability.judge_ends(plan)
-    return (_ASSIGNED_DETERIORATION if setup.assigned else {}) | factors
 
 
 def _procedure(plan: Plan) -> None:
     test, annex = plan.test, _annex(plan.test)
     check_reference_fuel(plan)
     dual_fuel.check_flow(plan)
+    check_ageing(plan)
     if test.test.cycle in _EUROPEAN:
         check_european(plan, annex)
     elif test.test.cycle in ("whtc", "whsc"):
@@ -229,7 +182,7 @@ def _procedure(plan: Plan) -> None:
         if test.test.cycle == "custom":
             running.stall(plan, f"{annex}, {'Appendix 2, 3.8.4' if _is_european(test) else '7.6.8'}")
             if not _is_european(test):
-                map_end(plan, f"{annex}, 7.4.2 and 7.4.6")
+                mapping.end(plan, f"{annex}, 7.4.2 and 7.4.6")
 
 
 def _add_gases(plan: Plan, composition: Composition) -> RawExhaust | DiluteExhaust:

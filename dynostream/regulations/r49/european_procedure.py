@@ -1,16 +1,18 @@
 """How an ESC, ELR or ETC must be run: UN R49 04 series, Annex 4, which Annex 4A of the 05 series is taken to match."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
 from math import pi
 
 from msgspec.structs import replace
 
 from dynostream.bounds import within
-from dynostream.cycles.heavy_duty import CONTROL_POINTS, ESC_MODES
-from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, dilution, engine, filters, running
-from dynostream.procedure.bounded import as_specified, declared, logged
+from dynostream.cycles.heavy_duty import ESC_MODES
+from dynostream.plan import Plan
+from dynostream.procedure import analysers, dilution, engine, filters, flows, mapping, running
+from dynostream.procedure.bounded import as_specified, declared, holds, logged, undecided
+from dynostream.regulations.r49 import esc_sequences
 from dynostream.regulations.r49.load_steps import check_load_steps
+from dynostream.regulations.r49.reference_fuels import check_other_fuels
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import GASEOUS, fuel_name
@@ -21,7 +23,11 @@ _RECOMMENDED_UG_PER_MM2 = 500 / 1075  # Appendix 4, 4.1.5
 def check_european(plan: Plan, annex: str) -> None:
     cycle = plan.test.test.cycle
     _engine(plan, annex)
+    if cycle != "etc":
+        _map_points(plan, f"{annex}, Appendix 1, 1.1")
     if cycle == "elr":
+        declared(plan, "opacimeter_zero_pct", f"{annex}, Appendix 1, 3.2", -1, 1)
+        declared(plan, "opacimeter_span_pct", f"{annex}, Appendix 1, 3.2", 99, 101)
         running.mode_order(plan, f"{annex}, Appendix 1, 3.3.2")
         declared(plan, "lead_in_s", f"{annex}, Appendix 1, 3.3.1", 18, 22)
         check_load_steps(plan, annex)
@@ -44,15 +50,28 @@ def _engine(plan: Plan, annex: str) -> None:
         engine.fuel_temperature(plan, f"{annex}, 2.7", default=(306, 316), least_k=306)
 
 
+def _map_points(plan: Plan, clause: str) -> None:
+    """The fewest in any 1000 rpm of the map. The test of the engine's power may give the speeds instead."""
+    speeds = [rpm for rpm, _ in plan.test.engine.full_load]
+    if speeds and not plan.test.conditions.speeds_from_power_test:
+        starts = [rpm for rpm in speeds if rpm + 1000 <= speeds[-1]] or speeds[:1]
+        fewest = min(bisect_right(speeds, rpm + 1000) - index for index, rpm in enumerate(starts))
+        check = within("map_points", clause, fewest, lowest=5, unit="in 1000 rpm")
+        plan.note_check(undecided(check, "more points in engine.full_load, or conditions.speeds_from_power_test"))
+
+
 def _esc(plan: Plan, appendix: str) -> None:
     running.mode_order(plan, f"{appendix}, 2.7.2")
-    plan.checks.append(lambda outcome: _conditioning(outcome, f"{appendix}, 2.7.6"))
-    if not plan.test.particulates:
+    plan.checks.append(lambda outcome: esc_sequences.conditioning(outcome.timeline, f"{appendix}, 2.7.6"))
+    if not plan.test.particulates or not (cycle := plan.modal):
         return
+    plan.checks.append(lambda outcome: esc_sequences.repeats(cycle, outcome.timeline))
     _filter_times(plan, f"{appendix}, 2.1", f"{appendix}, 5.1")
     dilution.modal_ratio(plan, f"{appendix}, 2.5", 4)
     if plan.sampler in ("tracer", "carbon-balance"):
         analysers.background_drift(plan, f"{appendix}, 2.5", "co2", "tunnel_air_co2")
+    if plan.test.conditions.background_nox_ppm:
+        analysers.background_drift(plan, f"{appendix}, 2.5", "nox", "nox_background")
     seconds, clause = plan.test.conditions.filter_sampling_s, f"{appendix}, 2.7.4"
     rates = [each / (100 * mode[2]) for each, mode in zip(seconds, ESC_MODES, strict=False)]
     least, lacks = min(rates) if len(seconds) == len(ESC_MODES) else None, "conditions.filter_sampling_s, for 13 modes"
@@ -60,32 +79,30 @@ def _esc(plan: Plan, appendix: str) -> None:
     declared(plan, "filter_sampling_end_s", clause, highest=5)
 
 
-def _conditioning(outcome: Outcome, clause: str) -> Iterator[Check]:
-    """From the start of mode 13 to the first control point. A mode may be 1 s short."""
-    line = outcome.timeline
-    starts = [line.modes[number].start for number in CONTROL_POINTS if number in line.modes]
-    if starts and len(ESC_MODES) in line.modes:
-        seconds = (min(starts) - line.modes[len(ESC_MODES)].start) * line.period_s if line.logged else None
-        yield within("nox_control_point.conditioning", clause, seconds, lowest=179, unit="s", lacks="a log over time")
-
-
 def _etc(plan: Plan, appendix: str) -> None:
-    engine.map_sweep(plan, f"{appendix}, 1.2", or_in_minutes=False)
+    mapping.sweep(plan, f"{appendix}, 1.2", or_in_minutes=False)
     if fuel_name(plan.test) in GASEOUS:
         declared(plan, "preconditioning_cycles", f"{appendix}, 3", lowest=2)
         declared(plan, "run_in_co_change_pct", f"{appendix}, 3", highest=25)
+        check_other_fuels(plan)
     clause = f"{appendix}, 3.8.2"
     running.continuous(plan, clause)
     running.logging_rate(plan, "logging_rate", clause, ("nox", "thc"), 2)
     running.logging_rate(plan, "logging_rate.other", clause, ("speed", "torque", *GASES, *running.CVS), 1)
-    analysers.response_time(plan, clause, 20)
+    analysers.response_time(plan, clause, 20, ("nox", "thc"))
     running.stall(plan, f"{appendix}, 3.8.4")
     analysers.bags(plan, f"{appendix}, 3.8.5", 20, 20)
+    flows.steady_temperature(plan)
+    flows.samples_drawn_off(plan, f"{appendix}, 4.1")
     if plan.test.particulates:
         _filter_times(plan, f"{appendix}, 3.1", f"{appendix}, 3.8.5")
         declared(plan, "filter_return_min", f"{appendix}, 3.8.5", highest=60)
         dilution.full_flow(plan, f"{appendix}, 3.8.3", 5, bags=False)
         dilution.partial_flow(plan, "R49 Annex 4B, 9.4.6.1")
+        if plan.test.test.regulation == "r49-04" and dilution.is_partial_flow(plan):
+            allowed, approved = "shown to equal the full flow", plan.test.conditions.partial_flow_approved
+            clause, lacks = "R49 Annex 4, Appendix 4, 1 and 4", "conditions.partial_flow_approved"
+            holds(plan, "partial_flow_approved", clause, allowed, approved, lacks)
 
 
 def _filter_times(plan: Plan, before_clause: str, after_clause: str) -> None:
@@ -98,6 +115,7 @@ def _gases(plan: Plan, appendix: str) -> None:
     analysers.ranges(plan, f"{appendix}, 3.1")
     if fuel_name(plan.test) not in GASEOUS:
         analysers.heated_line(plan, f"{appendix}, 3.3.3", 463, 10)
+    analysers.nox_temperatures(plan, f"{appendix}, 3.3.5", of_path=False)
     if plan.test.test.sampling == "raw":
         declared(plan, "probe_temperature_k", f"{appendix}, 3.4.1", lowest=343)
 

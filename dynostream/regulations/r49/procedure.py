@@ -1,8 +1,8 @@
 """How a WHTC or WHSC must be run: UN R49 07 series, Annex 4, which Annex 4B of the 05 series is taken to match."""
 
 from dynostream.plan import Plan
-from dynostream.procedure import analysers, dilution, engine, filters, running
-from dynostream.procedure.bounded import declared
+from dynostream.procedure import analysers, dilution, engine, filters, flows, mapping, running
+from dynostream.procedure.bounded import declared, if_given
 from dynostream.testfile.channels import GASES
 
 
@@ -24,14 +24,16 @@ def _engine(plan: Plan, annex: str) -> None:
     engine.fuel_temperature(plan, f"{annex}, 6.9")
     aspiration = plan.test.engine.aspiration
     engine.crankcase(plan, f"{annex}, 6.10", may_be_open=aspiration != "natural" if aspiration else None)
-    engine.map_sweep(plan, f"{annex}, 7.4.3")
-    engine.map_end(plan, f"{annex}, 7.4.2 and 7.4.6")
+    if_given(plan, "manifold_pressure_accuracy_kpa", f"{annex}, 6.11.1.1", highest=1)
+    if_given(plan, "crankcase_pressure_accuracy_kpa", f"{annex}, 6.11.1.2", highest=0.01)
+    mapping.sweep(plan, f"{annex}, 7.4.3")
+    mapping.end(plan, f"{annex}, 7.4.2 and 7.4.6")
 
 
 def _running(plan: Plan, annex: str) -> None:
     if plan.test.test.cycle == "whtc":
         running.cold_and_hot(plan, f"{annex}, 7.6.2", f"{annex}, 7.6.3", soak_min=10)
-        running.engine_start(plan, f"{annex}, 7.6.2 and 7.6.5")
+        running.engine_start(plan, f"{annex}, 7.6.2 and 7.6.5", any_by_starter=True)
         running.stall(plan, f"{annex}, 7.6.8")
     else:
         declared(plan, "preconditioning_min", f"{annex}, 7.7.1", lowest=10)
@@ -48,13 +50,19 @@ def _running(plan: Plan, annex: str) -> None:
 def _gases(plan: Plan, annex: str) -> None:
     raw = plan.test.test.sampling == "raw"
     analysers.ranges(plan, f"{annex}, 7.5.3 and 9.3.1.1")
-    analysers.response_time(plan, f"{annex}, 8.4.1.2 and 7.6.6", 10 if raw else 20)
+    analysers.response_time(plan, f"{annex}, 9.3.5 and 7.6.6", 10 if raw else 20, ("nox", "co", "thc", "nh3"))
+    used = plan.calculation.needed_for(["exhaust_kg_per_s"])
+    analysers.response_time(plan, f"{annex}, 8.4.1.2", 10, [name for name in running.FLOWS if name in used])
+    flows.exhaust_flow_response(plan, f"{annex}, 8.4.1.2")
+    analysers.nox_temperatures(plan, f"{annex}, 9.3.2.6.1")
+    analysers.hc_bag(plan, f"{annex}, 9.3.11(a)")
     analysers.ammonia(plan, f"{annex}, A.7.2", 453, 473)
     analysers.dryer(plan, f"{annex}, 9.3.9.4.1")
-    analysers.bags(plan, f"{annex}, 7.8.5", 30, 60)
     if plan.test.engine.ignition == "compression":
         analysers.heated_line(plan, f"{annex}, 9.3.2.4", 463, 10)
-    declared(plan, "drift_check_min", f"{annex}, 7.8.4", highest=30)
+    if not running.is_cold(plan.test):  # These times run from the end of the hot run.
+        analysers.bags(plan, f"{annex}, 7.8.5", 30, 60)
+        declared(plan, "drift_check_min", f"{annex}, 7.8.4", highest=30)
     if raw:
         declared(plan, "probe_temperature_k", f"{annex}, 9.3.10", lowest=343)
 
@@ -63,8 +71,12 @@ def _dilution(plan: Plan, annex: str) -> None:
     declared(plan, "dilution_running_min", f"{annex}, 7.5.2(h)", lowest=10)
     dilution.partial_flow(plan, f"{annex}, 9.4.6.1")
     dilution.full_flow(plan, f"{annex}, 7.6.7 and 8.5", 2.5)
-    dilution.samples_drawn_off(plan, f"{annex}, 8.5.1.1")
-    dilution.venturi(plan, f"{annex}, 8.5.1.4")
+    flows.partial_flow_control(plan, f"{annex}, 9.4.6.1")
+    flows.samples_drawn_off(plan, f"{annex}, 8.5.1.1 and 10.2")
+    flows.steady_temperature(plan)
+    flows.subsonic_venturi(plan, f"{annex}, 8.5.1.4")
+    if plan.has("pn"):
+        dilution.hepa_filter(plan, f"{annex}, 10.1.1")
     dilution.least_ratio(plan, f"{annex}, 9.4.2(d)", of_engine=True)
     dilution.residence(plan, f"{annex}, 9.4.2(e) and (f)", full_flow_least_s=1)
 
@@ -78,5 +90,7 @@ def _filters(plan: Plan, annex: str) -> None:
     filters.size(plan, f"{annex}, 9.4.4.2", stain_mm=38, largest_mm=47.1)
     filters.face_velocity(plan, f"{annex}, 9.4.4.3", heavy_least=0.50)
     plan.note_check(*filters.weighing_room(plan, f"{annex}, 9.4.5.1", off_k=1, relative_humidity=False))
+    filters.rooms(plan, f"{annex}, 9.4.5 and 9.4.5.1")
+    declared(plan, "reference_filters_age_days", f"{annex}, 9.4.5.2", highest=366)
     filters.reference_filters(plan, f"{annex}, 9.4.5.2", most_ug=10)
     filters.reference_weighing(plan, f"{annex}, 9.4.5.2", within_h=12)

@@ -8,7 +8,7 @@ from dynostream.cycles.tolerances import CycleRules
 from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.formulas.dilution import pdp_r96_kg
-from dynostream.methods import adjustments, durability, harmonised, molar, nox
+from dynostream.methods import adjustments, harmonised, molar, nox
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
 from dynostream.methods.drift import check_drift
@@ -28,14 +28,13 @@ from dynostream.plan.regulation import Regulation
 from dynostream.regulations.r96 import categories, clauses, control_area, instruments, limits
 from dynostream.regulations.r96.air import check_air
 from dynostream.regulations.r96.clauses import ANNEX_VI, ANNEX_VII
+from dynostream.regulations.r96.deterioration import deterioration_factors
 from dynostream.regulations.r96.procedure import check_procedure
 from dynostream.testfile import TestFile
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 
 _COLD_SHARE = 0.1
-_ALWAYS_JUDGED = ("nox", "co", "thc", "co2")  # for their drift; any other gas only with a limit
-_ASSIGNED_DETERIORATION = {"co": 1.3, "thc": 1.3, "nox": 1.15, "pm": 1.05, "pn": 1.0}  # 2017/654 Annex III, Table 3.1
 
 # 2017/654 Annex VII, Table 7.3
 _FUELS = REFERENCE_FUELS | {
@@ -85,7 +84,8 @@ def _complete(plan: Plan) -> None:
         check_air(plan)
     Sampler(_add_gases(plan), lambda mode: 0.005, _cvs).add_results()
     specific_emissions(plan)
-    check_drift(plan, [gas for gas in GASES if gas in _ALWAYS_JUDGED or plan.limit(gas) or plan.limit("nmhc")])
+    always = ("co2",) if test.limits.category else ("nox", "co", "thc", "co2")  # Any other needs a limit (8.2.2.2).
+    check_drift(plan, [gas for gas in GASES if gas in always or plan.is_limited(gas) or plan.limit("nmhc")])
     lambda_shift(plan, "R96 Appendix 4")
     adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
     adjustments.crankcase(plan)
@@ -93,36 +93,13 @@ def _complete(plan: Plan) -> None:
         raise InputError(f"regeneration: category RLL is exempt from these factors ({ANNEX_VI}, 6.6.2).")
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
-    adjustments.deterioration(plan, _deterioration(plan))
+    adjustments.deterioration(plan, deterioration_factors(plan))
     adjustments.finish(plan)
     if plan.limit(limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
         inputs = plan.final["thc_nox"], plan.final["co"]
         step = plan.derive(limits.TRADE_OFF, "", Provision.SPECIFIC, lambda total, co: total * co**0.784, *inputs)
         plan.final[limits.TRADE_OFF] = step
     control_area.check_control_area(plan)
-
-
-def _deterioration(plan: Plan) -> dict[str, float] | None:
-    """2017/654 Annex III: section 4 is for the small spark-ignition engines, and section 3 for all others."""
-    test, setup = plan.test, plan.test.deterioration
-    if not setup or setup.before_catalyst:
-        return None
-    name = categories.category(test)[0] if test.limits.category else ""
-    life_h = categories.durability_h(test) or setup.useful_life
-    if name.startswith("NRS") and name not in ("NRS-2b", "NRS-3"):
-        if setup.assigned:
-            raise InputError(
-                f"deterioration.assigned: 2017/654 Annex III, Table 3.1 does not cover {name}. Give its factors."
-            )
-        aged = setup.aged or setup.results or setup.service
-        return durability.of_small_engine(plan, "2017/654 Annex III, 4.3.5", life_h) if aged else {}
-    if setup.aged or setup.durability_category:
-        return None
-    factors = durability.by_regression(plan, life_h)
-    if life_h and setup.results:
-        durability.check_service(plan, "2017/654 Annex III, 3.2.2.1", 2 + (setup.service[-1] < life_h), life_h / 4, "h")
-        durability.judge_ends(plan)
-    return (_ASSIGNED_DETERIORATION if setup.assigned else {}) | factors
 
 
 def _cvs(plan: Plan) -> Cvs:

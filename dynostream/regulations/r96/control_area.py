@@ -22,6 +22,7 @@ from dynostream.testfile import TestFile
 from dynostream.testfile.verdict_tables import ControlPoint
 
 _MOST_POINTS = {"c1": 3, "d2": 1, "g2": 1}
+_POINT_S, _SAMPLED_S = 180, 120  # 2017/654 Annex VI, 7.8.1.2(b)
 _CLAUSE, _AREA = "R96, 5.6.1", "R96, 5.6.2"
 
 
@@ -31,7 +32,7 @@ def _most_points(test: TestFile) -> int:
 
 def with_points(test: TestFile, cycle: ModalCycle) -> ModalCycle:
     count = _most_points(test) if test.engine.electronic_control else 0
-    points = (Mode(len(cycle.modes) + order, 0.0, cycle.modes[0].seconds) for order in range(1, count + 1))
+    points = (Mode(len(cycle.modes) + order, 0.0, _POINT_S, averaging_s=_SAMPLED_S) for order in range(1, count + 1))
     return replace(cycle, modes=(*cycle.modes, *points))
 
 
@@ -102,15 +103,19 @@ def _is_inside(plan: Plan, speed: float, torque: float) -> bool:
         most = rated_kw / power_kw(full, 1.0) if cycle == "d2" else float(full_load(engine).torque_at(full))
         fastest = max(full, engine.no_load_speed_rpm or 0) if cycle == "d2" else full
         return bool(full - slack_rpm <= speed <= fastest + slack_rpm and 0.48 * most <= torque <= 1.02 * most)
-    curve, (low, high) = full_load(engine), _span(plan)
+    curve, (speed_a, _, _, high) = full_load(engine), _speeds(plan)
     most = float(curve.torque_at(speed))
-    at_speed = low + 0.15 * (high - low) - slack_rpm <= speed <= high + slack_rpm
+    at_speed = speed_a - slack_rpm <= speed <= high + slack_rpm
     return at_speed and _least_torque(plan, speed) - 0.02 * most <= torque <= 1.02 * most
 
 
-def _span(plan: Plan) -> tuple[float, float]:
-    curve = full_load(plan.test.engine)
-    return speed_at_power(curve, 0.50, lowest=True), speed_at_power(curve, 0.70, lowest=False)
+def _speeds(plan: Plan) -> list[float]:
+    """A, B, C and n_hi. The declared ones stand if all the measured ones are within 3 % of them."""
+    curve, declared = full_load(plan.test.engine), plan.test.conditions.control_area_speeds_rpm
+    low, high = speed_at_power(curve, 0.50, lowest=True), speed_at_power(curve, 0.70, lowest=False)
+    measured = [low + share * (high - low) for share in (0.15, 0.50, 0.75, 1)]
+    stand = all(abs(m - d) <= 0.03 * d for m, d in zip(measured, declared, strict=False))
+    return [*declared, *measured[len(declared) :]] if stand else measured
 
 
 def _least_torque(plan: Plan, speed: float) -> float:
@@ -122,8 +127,7 @@ def _spares_particulates(plan: Plan, point: ControlPoint) -> bool:
     """5.6.2.1.2: below 19 kW, particulates are not limited at high speed and light load."""
     if not plan.test.test.cycle.endswith("c1") or (most_kw := full_load(plan.test.engine).max_power_kw) >= 19:
         return False
-    low, high = _span(plan)
-    speed_b, speed_c = low + 0.5 * (high - low), low + 0.75 * (high - low)
+    _, speed_b, speed_c, high = _speeds(plan)
     corners = [(2400.0, 0.50)] * (speed_c >= 2400 > speed_b) + [(high, 0.70)]
     line = [(speed_b, _least_torque(plan, speed_b))] + [(n, s * most_kw / float(power_kw(n, 1.0))) for n, s in corners]
     speeds, torques = np.array(line).T

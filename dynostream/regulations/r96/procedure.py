@@ -6,15 +6,16 @@ from math import inf, pi
 from dynostream.bounds import within
 from dynostream.cycles import non_road
 from dynostream.cycles.non_road_speeds import family
-from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, dilution, engine, filters, running
-from dynostream.procedure.bounded import declared, holds
-from dynostream.regulations.r96 import categories, control_area
+from dynostream.procedure import analysers, dilution, engine, filters, flows, running
+from dynostream.procedure.bounded import declared, holds, if_given, undecided
+from dynostream.regulations.r96 import categories, control_area, deterioration, speeds
 from dynostream.regulations.r96.clauses import ANNEX_VI as VI
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import fuel_name
+
+_QUICK = ("nox", "co", "co2", "thc")  # the gases whose response 8.1.5.3 bounds
 
 
 def check_procedure(plan: Plan) -> None:
@@ -27,7 +28,9 @@ def check_procedure(plan: Plan) -> None:
     categories.check_category(plan)
     control_area.check_applies(plan)
     _engine(plan)
-    _map(plan)
+    speeds.check_map(plan)
+    speeds.check_speeds(plan)
+    deterioration.check_ageing(plan)
     (_modes if plan.modal else _cycle)(plan)
     _gases(plan)
     if plan.sampler or dilution.has_cvs(plan):
@@ -42,51 +45,18 @@ def _has_filter_for_each_mode(plan: Plan) -> bool:
 
 
 def _engine(plan: Plan) -> None:
-    dirty = plan.test.conditions.intake_restriction_dirty_kpa or 0
+    given = plan.test.conditions
+    dirty = given.intake_restriction_dirty_kpa or 0
     engine.charge_air(plan, f"{VI}, 6.2")
     engine.intake_restriction(plan, f"{VI}, 6.4.2", "within 0.3 kPa", lambda most: (most - 0.3, max(most + 0.3, dirty)))
     engine.harmonised_back_pressure(plan, f"{VI}, 6.5")
     engine.regeneration(plan, f"{VI}, 6.6", factors_needed=False)
+    if (given.runs_with_regeneration, given.runs_without_regeneration) != (None, None):
+        declared(plan, "runs_with_regeneration", f"{VI}, 6.6.2.1", lowest=1)
+        declared(plan, "runs_without_regeneration", f"{VI}, 6.6.2.1", lowest=2)
     engine.fuel_temperature(plan, f"{VI}, 6.9")
     if family(plan.test) != "RLL":
         engine.crankcase(plan, f"{VI}, 6.10")
-
-
-def _map(plan: Plan) -> None:
-    test, cycle = plan.test, plan.test.test.cycle.removeprefix("rmc-")
-    if cycle in ("d2", "e2"):
-        most_kw = 1.125 * (test.engine.rated_power_kw or 0)
-        if most_kw:
-            declared(plan, "overload_power_kw", f"{VI}, 7.6.3.1", highest=most_kw)
-        return
-    if cycle in ("nrtc", "lsi-nrtc") or categories.runs_transient(test):
-        engine.map_sweep(plan, f"{VI}, 7.6.2(c)")
-        plan.checks.append(lambda outcome: _map_pressure(plan, outcome))
-    fitted, rated = plan.reference or plan.modal, test.engine.rated_speed_rpm
-    if fitted and rated and test.engine.full_load and fitted.speeds_rpm.get("full") == rated and family(test) != "NRSH":
-        plan.note_check(_rated_speed(plan, rated))
-
-
-def _map_pressure(plan: Plan, outcome: Outcome) -> Iterator[Check]:
-    mapped = plan.test.conditions.map_pressure_kpa
-    today = outcome.values.spread("barometric_pressure") if plan.has("barometric_pressure") else None
-    change, lacks = (
-        today[0] - mapped if today and mapped else None,
-        "conditions.map_pressure_kpa and barometric_pressure",
-    )
-    yield within("map_pressure", f"{VI}, 7.6.2(e)", change, -5, 5, "kPa", lacks)
-
-
-def _rated_speed(plan: Plan, declared_rpm: float) -> Check:
-    """The rated speed is where the governor cuts in or, without one, where the power is highest."""
-    curve, governor = full_load(plan.test.engine), plan.test.engine.governor
-    lowest = curve.lowest_speed_at(0.98) or float(curve.speed_rpm[0])
-    highest = (curve.highest_speed_at(0.98) if governor is False else None) or curve.governed_speed_rpm
-    off = 100.0
-    if family(plan.test) == "NRS":
-        ungoverned = min(350, 0.04 * declared_rpm)
-        off = {True: 150, False: ungoverned, None: max(150, ungoverned)}[governor]
-    return within("rated_speed", f"{VI}, 5.2.5.2", declared_rpm, lowest - off, highest + off, "rpm")
 
 
 def _modes(plan: Plan) -> None:
@@ -96,12 +66,21 @@ def _modes(plan: Plan) -> None:
     running.idle_speed(plan, f"{VI}, 7.8.1.3", non_road.idles(cycle))
     bounds = (120.0, inf) if non_road.has_short_modes(test) else (60.0, 180.0)
     plan.note_check(within("mode.sampling_time", f"{clause}(b)", plan.modal.averaging_s, *bounds, "s"))
-    if test.particulates:
-        each = _has_filter_for_each_mode(plan)
-        count = len(non_road.DISCRETE[cycle])
-        declared(plan, "filter_sampling_s", f"{clause}(c)", lowest=60 if each else 20, count=count)
-        if not each:
-            declared(plan, "filter_sampling_end_s", f"{clause}(c)", highest=5)
+    running.logging_rate(plan, "logging_rate", f"{VI}, Appendix 4, 3.2", ("nh3",), 1)
+    if not test.particulates:
+        return
+    each, bypass, seconds = (
+        _has_filter_for_each_mode(plan),
+        test.conditions.filter_bypass,
+        test.conditions.filter_sampling_s,
+    )
+    least = 60 if each or bypass is False else 20
+    if bypass is None and seconds and least <= min(seconds) < 60:
+        plan.lacks("filter_sampling", f"{clause}(c)", ">= 60 s, or 20 s with a bypass", "conditions.filter_bypass")
+    else:
+        declared(plan, "filter_sampling_s", f"{clause}(c)", lowest=least, count=len(non_road.DISCRETE[cycle]))
+    if not each:
+        declared(plan, "filter_sampling_end_s", f"{clause}(c)", highest=5)
 
 
 def _cycle(plan: Plan) -> None:
@@ -119,22 +98,35 @@ def _cycle(plan: Plan) -> None:
     channels = ("speed", "torque", "pn", *GASES, *running.FLOWS, *running.CVS)
     running.logging_rate(plan, "logging_rate", f"{VI}, 7.8.3 and Table 6.7", channels, 1)
     running.continuous(plan, f"{VI}, 7.2.1.1")
-    analysers.response_time(plan, f"{VI}, 8.1.5.3", 10)
+    analysers.response_time(plan, f"{VI}, 8.1.5.3", 10, (*_QUICK, "nh3"))
+    rise_s = plan.test.conditions.analyser_rise_s
+    least_hz, excuse = (min(2, 5 / rise_s), "") if rise_s else (2, "conditions.analyser_rise_s, or a log at 2 Hz")
+    running.logging_rate(plan, "logging_rate.gases", f"{VI}, 8.1.5.3(b)", _QUICK, least_hz, excuse)
 
 
 def _gases(plan: Plan) -> None:
     analysers.ammonia(plan, f"{VI}, Appendix 4, 2", 383, 464, of_set_point=True)
     analysers.dryer(plan, f"{VI}, 9.3.2.3.1.1")
     analysers.heated_line(plan, f"{VI}, 9.3.2.2(b)", 464, 11)
+    analysers.hc_bag(plan, f"{VI}, 9.3.2.4, Table 6.6")
+    if_given(plan, "hc_contamination_check_h", f"{VI}, 7.3.1.3", highest=8)
+    if not running.is_cold(plan.test):
+        _after_hot_run(plan)
+    step = plan.calculation.steps.get("exhaust_kg_per_s")
+    if step and fuel_name(plan.test) == "hydrogen":
+        lawful = "air_flow" in step.inputs
+        holds(plan, "hydrogen_flow", "R96 Annex 11, 8.4.1", "from the air flow, with the fuel flow or lambda", lawful)
+
+
+def _after_hot_run(plan: Plan) -> None:
+    """What goes by the end of an NRTC's hot run, or is taken from that run alone."""
     analysers.bags(plan, f"{VI}, 7.3.2.3", 30, 60)
     if plan.test.bags.sample:
         declared(plan, "drift_check_min", f"{VI}, 7.3.2.3(a)", highest=30)
     elif (drift := plan.test.drift.get("nh3")) and drift.responses():
         declared(plan, "drift_check_min", f"{VI}, Appendix 4, 3.4.1", highest=30)
-    step = plan.calculation.steps.get("exhaust_kg_per_s")
-    if step and fuel_name(plan.test) == "hydrogen":
-        lawful = "air_flow" in step.inputs
-        holds(plan, "hydrogen_flow", "R96 Annex 11, 8.4.1", "from the air flow, with the fuel flow or lambda", lawful)
+    if "co2" not in plan.amounts and fuel_name(plan.test) != "hydrogen":
+        plan.lacks("co2_measured", f"{VI}, 5.1", "measured and reported", "channels.co2, or bags.sample.co2")
 
 
 def _dilution(plan: Plan) -> None:
@@ -143,7 +135,14 @@ def _dilution(plan: Plan) -> None:
     dilution.full_flow(plan, f"{VI}, 8.2.1.1", 3.5, by_scatter=True)
     dilution.least_ratio(plan, f"{VI}, 9.2.2(h) and 9.2.3.2", of_engine=False)
     dilution.residence(plan, f"{VI}, 9.2.2(i) and 9.2.3.2", full_flow_least_s=0.5)
+    flows.partial_flow_control(plan, f"{VI}, 8.2.1.2")
+    if dilution.is_partial_flow(plan):
+        dilution.hepa_filter(plan, f"{VI}, 9.2.3.1")
     if dilution.has_cvs(plan):
+        flows.steady_temperature(plan)
+        flows.pump(plan, f"{VI}, 8.1.8.4.2(m)")
+        flows.critical_venturi(plan, f"{VI}, 8.1.8.4.3(j)")
+        flows.subsonic_venturi(plan, f"{VI}, 8.1.8.4.4(k)")
         declared(plan, "tunnel_pressure_kpa", f"{VI}, 9.2.2(b)", -1.2, 1.2)
         declared(plan, "tunnel_reynolds", f"{VI}, 9.2.2(e)", lowest=4000)
 
@@ -153,6 +152,10 @@ def _filters(plan: Plan) -> None:
     filters.size(plan, f"{VI}, 9.3.3.4.2", stain_mm=37)
     filters.face_velocity(plan, f"{VI}, 9.3.3.4.4", heavy_least=0)
     plan.note_check(*filters.weighing_room(plan, f"{VI}, 9.3.4.3", off_k=1, relative_humidity=True))
+    filters.rooms(plan, f"{VI}, 9.3.4.3 and 9.3.4.4")
+    declared(plan, "balance_zeroed_h", f"{VI}, 8.1.13.1.3 and Table 6.4", highest=12)
+    declared(plan, "weighing_session_h", f"{VI}, 8.1.13.1.4", highest=80)
+    declared(plan, "reference_filters_conditioning_min", f"{VI}, 8.1.13.1.4(b)", lowest=30)
     filters.reference_filters(plan, f"{VI}, 8.1.13.1.4", most_ug=10, share_of_load=0.10)
     filters.reference_weighing(plan, f"{VI}, Table 6.4", within_h=12)
     plan.checks.append(lambda outcome: _by_loading(plan, outcome))
@@ -178,7 +181,4 @@ def _by_loading(plan: Plan, outcome: Outcome) -> Iterator[Check]:
         share = 100 * (gross[0] - net[0]) / max(net[0], 1e-12) if gross and net else None
         lacks = "the tunnel's co2, as a channel or in bags.sample"
         check = within("background_share", f"{VI}, 9.2.1", share, highest=50, unit="% of the net mass", lacks=lacks)
-        unknown = check.passed is False and given.hepa_filter is None
-        yield (
-            Check(check.name, check.clause, share, check.allowed, None, "conditions.hepa_filter") if unknown else check
-        )
+        yield undecided(check, "conditions.hepa_filter", given.hepa_filter is None)

@@ -157,7 +157,10 @@ def _complete(plan: Plan) -> None:
         plan.notes.append(f"The engine is of class {engine_class(engine)}.")
     atmospheric_factor(plan, 0.93, 1.07, binding=True)
     fuel = composition(test, _PETROL)
-    rules = DiluteRules(_U, stoichiometric_factor(13.4), chiller=False, mixed_background=True, factor_as_measured=True)
+    rules = DiluteRules(
+        _U, stoichiometric_factor(13.4), chiller=False, mixed_background=True, factor_as_measured=True,
+        background_waived=test.conditions.background_waived,
+    )  # fmt: skip
     raw = test.test.sampling == "raw"
     exhaust = _CarbonBalance(plan, fuel, _U) if raw else DiluteExhaust(plan, fuel, rules, Cvs(plan))
     two_stroke = needed(engine.strokes, "engine.strokes", "the NOx correction") == 2

@@ -7,7 +7,8 @@ from dynostream.bounds import within
 from dynostream.cycles import non_road
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, engine, running
+from dynostream.procedure import analysers, dilution, engine, running
+from dynostream.procedure.bounded import declared
 from dynostream.result import Check
 
 ANNEX = "2002/88/EC Annex IV"
@@ -20,17 +21,34 @@ def check_procedure(plan: Plan) -> None:
     if (test.engine.displacement_cm3 or 0) >= 1000:  # A smaller engine has the systems that it is installed with.
         engine.intake_restriction(plan, f"{ANNEX}, 2.2", "within 10 %", lambda most: (0.9 * most, 1.1 * most))
         engine.back_pressure(plan, f"{ANNEX}, 2.3", "within 10 %", lambda most: (0.9 * most, 1.1 * most))
-    running.mode_order(plan, clause)
+    if test.test.cycle != "d":
+        running.mode_order(plan, clause)
+    if test.test.cycle != "d" and test.engine.hand_held == (test.test.cycle != "g3"):
+        kind = "not hand-held" if test.engine.hand_held else "hand-held"
+        plan.notes.append(f"{test.test.cycle.upper()} is meant for machines that are {kind} ({ANNEX}, 3.5.1).")
     running.idle_speed(plan, clause, test.test.cycle != "d" and non_road.idles(test.test.cycle))
     running.stall(plan, clause, between_modes=False)
     if test.validation.dynamometer_control == "load":
         plan.checks.append(lambda outcome: _speed_peaks(plan, outcome, f"{clause}(b)"))
     analysers.ranges(plan, f"{ANNEX}, Appendix 1, 1.4.1")
+    analysers.nox_temperatures(plan, f"{ANNEX}, Appendix 1, 1.4.3.5")
     if test.test.sampling == "raw":
         analysers.heated_line(plan, f"{ANNEX}, Appendix 1, 1.4.3.4", 463, 10)
     else:
-        for gas in filter(test.gas_unit, ("co2", "nox")):
-            analysers.background_drift(plan, f"{ANNEX}, 3.3", gas, f"{gas}_background")
+        _dilution(plan)
+
+
+def _dilution(plan: Plan) -> None:
+    test, clause = plan.test, f"{ANNEX}, 3.3"
+    dilution.modal_ratio(plan, clause, 4)
+    if test.bags.sample:
+        declared(plan, "bag_sampling_s", f"{ANNEX}, 3.5.4", lowest=180)
+    if test.conditions.background_waived:
+        plan.notes.append(f"At the maker's request, a gas's background need not be measured ({clause}).")
+    for gas in filter(test.gas_unit, ("co2", "nox")):
+        is_measured = getattr(test.conditions, f"background_{gas}_ppm") or f"{gas}_background" in test.measured()
+        if is_measured or not test.conditions.background_waived:
+            analysers.background_drift(plan, clause, gas, f"{gas}_background")
 
 
 def _speed_peaks(plan: Plan, outcome: Outcome, clause: str) -> Iterator[Check]:

@@ -1,20 +1,20 @@
 """Bounds as 2017/654 Annexes III and VI, R96 5.6 and 2002/88/EC Annex IV print them."""
 
 from tests.dynostream.procedure import rows
-from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing
+from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing, optional
 from tests.lab.engines import MAX_KW, N_HI
 from tests.lab.lawful_case import Case
 from tests.lab.lawful_others import non_road, point, small_engine
-from tests.lab.lawful_parts import ROOM, SMALL, scaled
+from tests.lab.lawful_parts import ROOM, SMALL, exhaust, scaled
 
 NRTC, DILUTE, D2, G2, POINTS = "r96 nrtc", "r96 nrtc dilute", "r96 d2", "r96 g2", "r96 rmc-c1 points"
-SMALL_G2 = "2002-88 g2"
+SMALL_G2, AHEAD = "2002-88 g2", "r96 nrtc look-ahead"
 _BALANCE, _REFERENCES, _TIMES = (
     "particulates.balance_after",
     "conditions.reference_filters_ug",
     "conditions.filter_sampling_s",
 )
-_AIR = "intake_temperature"
+_AIR, _NO_LOAD, _RISE = "intake_temperature", "engine.no_load_speed_rpm", "conditions.analyser_rise_s"
 
 # fmt: off
 SPANS = {
@@ -33,18 +33,26 @@ SPANS = {
         channel("hc_line_temperature", 453, 475), channel("filter_temperature", 315, 325),
         channel("diluent_temperature", 293, 325), channel(_AIR, 293, 303),
         Span("weighing_room.temperature", f"{_BALANCE}.temperature_k", 294, 296, _BALANCE),
+        condition("map_logging_hz", 1), condition("weighing_room_stable_min", 60),
+        condition("balance_zeroed_h", None, 12), condition("weighing_session_h", None, 80),
+        condition("reference_filters_conditioning_min", 30),
     ],
     DILUTE: [
         condition("bag_analysis_min", None, 30), condition("background_analysis_min", None, 60),
         condition("drift_check_min", None, 30),
         Span("weighing_room.dew_point", f"{_BALANCE}.dew_point_k", 281.5, 283.5, _BALANCE),
     ],
+    AHEAD: [*rows.LOOK_AHEAD, *rows.AGEING, optional("hc_contamination_check_h", None, 8)],
+    "r96 g2 steps": [Span("map_step", "conditions.map_step_s", 15, removed="conditions")],
+    "r96 g2 cfv": [condition("venturi_pressure_ratio", None, 0.85)],
+    "2002-88 g2 bags": [condition("bag_sampling_s", 180), condition("nox_converter_k", 328)],
     "r96 nrtc double": [condition("secondary_residence_s", 0.5)],
     "r96 nrtc cold": [condition("preconditioning_cycles", 1)],
     # The text gives the idle before the test as 30 s, without a tolerance. It has the same 1 s as any other time.
     "r96 lsi-nrtc": [condition("warm_up_s", 180, 900), condition("lead_in_s", 29, 31),
         condition("preconditioning_cycles", 1)],
-    D2: [condition("overload_power_kw", None, 225), condition("filter_sampling_end_s", None, 5)],
+    D2: [condition("overload_power_kw", None, 225), condition("filter_sampling_end_s", None, 5),
+        condition("map_load_sweep_s", 120), condition("map_logging_hz", 1)],
     "r96 d2 large": [channel(_AIR, 293, 308)],
     "r96 g2 snow-thrower": [channel(_AIR, 268, 273)],
     "r96 h": [channel(_AIR, 258, 268)],
@@ -102,6 +110,31 @@ def _injected(case, kelvin, electronic=True):
 
 def _rated_at(**engine):
     return lambda _, rpm: non_road("g2", engine=SMALL | engine | {"rated_speed_rpm": rpm})
+
+
+def _locomotive(governor):
+    return lambda _, rpm: non_road("f", engine={"rated_speed_rpm": rpm, "governor": governor})
+
+
+def _gases_at(case, hz_and_rise_s):
+    return case.at_rate(hz_and_rise_s[0], "co").given({_RISE: hz_and_rise_s[1]})
+
+
+def _point_lasts(case, seconds):
+    return case.in_modes([(mode, seconds if mode == 9 else end - start) for mode, start, end in case.runs()])
+
+
+def _declared_a(case, rpm):
+    """A point 40 rpm below the measured speed A."""
+    return _point(case, (_A - 40, 800)).given({"conditions.control_area_speeds_rpm": [rpm]})
+
+
+def _diluted_by(case, ratio):
+    return case.logged(dilute_flow=ratio * exhaust(case).max())
+
+
+def _only_fuel_flow(case, ratio):
+    return case.without("channels.air_flow").given({"conditions.dilution_ratio": ratio})
 
 
 def _with_power(_, kw):
@@ -173,9 +206,20 @@ ROWS = [
         {"engine.electronic_control": lambda case: _injected(case, 298, None)}),
     Row("r96 h", _AIR, lambda case, electronic: _injected(case, 298, electronic), (), (False,)),
     # The map's own rated speed is anywhere from 98 % of the maximum power, at 3528 rpm, to 1 % past its corner.
-    Row(G2, "rated_speed", _rated_at(), (3379, 3785), (3377, 3787)),
-    Row(G2, "rated_speed", _rated_at(governor=False), (3393,), (3392,)),
-    Row("r96 f", "rated_speed", lambda _, rpm: non_road("f", engine={"rated_speed_rpm": rpm}), (1861,), (1859,)),
+    Row(G2, "rated_speed", _rated_at(), (3000,)),
+    Row(G2, "rated_speed", _rated_at(governor=None), (3379,), (),
+        {"engine.governor": lambda case: _rated_at(governor=None)(case, 3377)}),
+    Row(G2, "rated_speed", _rated_at(governor=False), (3393,), (),
+        {"engine.governor": lambda case: _rated_at(governor=False)(case, 3392)}),
+    Row("r96 f", "rated_speed", _locomotive(True), (1901,), (1899,)),  # Its governor cuts in at 2000 rpm.
+    Row("r96 f", "rated_speed", _locomotive(None), (1861,), (1859,)),
+    Row("r96 g3", "rated_speed", "conditions.rated_speed_specified_rpm", (3250, 3950), (3249, 3951)),
+    Row("r96 d2 droop", "governor_droop", _NO_LOAD, (2222,), (), {_NO_LOAD: {_NO_LOAD: 2223}}),
+    Row(D2, "co2_measured", unknown={"channels.co2": dict.fromkeys(("channels.co2", "drift.co2"))}),
+    Row(D2, "deterioration.thc_nox", unknown={"for thc and for nox": {"deterioration.factors.thc_nox": 1.1,
+        "deterioration.factors.thc": None}}),
+    *(Row(AHEAD, key, f"conditions.{key}", (least,), (least - 1,), missing(f"conditions.{key}"))
+      for key, least in (("runs_with_regeneration", 1), ("runs_without_regeneration", 2))),
     Row("r96 rmc-c1", "category.power", _with_power, (130.1, 559.9), (129.9, 560.1), missing("engine.full_load")),
     Row("r96 rmc-g2", "category.ignition", "engine.ignition", ("spark",), ("compression",)),
     Row(G2, "category.displacement", unknown=missing("engine.displacement_cm3")),
@@ -187,7 +231,10 @@ ROWS = [
     # Transient and ramped cycles
     rows.stall(NRTC, 10, 2), rows.analyser_range(NRTC, 100), rows.continuous(NRTC),
     *rows.cold_and_hot(NRTC, "r96 nrtc cold"),
-    rows.delay(NRTC, "nox", 10), rows.delay(NRTC, "nh3", 20), rows.rate(NRTC, "logging_rate", "nox", 1),
+    rows.delay(NRTC, "nox", 10), rows.delay(NRTC, "nh3", 20),
+    rows.rate(NRTC, "logging_rate", "nox", 1, ("logging_rate.gases",)),
+    Row(AHEAD, "logging_rate.gases", _gases_at, ((2, None), (1.25, 4)), ((1.24, 4), (1.98, 1))),
+    Row(NRTC, "logging_rate.gases", unknown=missing(_RISE)),
     Row("r96 rmc-g2", "lead_in", "conditions.lead_in_s", (5, 10), (4.9, 10.1)),
     Row(NRTC, "nh3_line_temperature", "channels.nh3_line_temperature", (383, 464.15), (382.4, 464.6),
         missing("channels.nh3_line_temperature")),
@@ -207,11 +254,23 @@ ROWS = [
     in_mode(G2, "mode.2.speed", "speed", 180, 240, (3000,), ()),
     in_mode("r96 d2 droop", "mode.2.speed", "speed", 900, 901, (1980, 2120), (1979.9, 2120.1)),
     Row("r96 d2 droop", "mode.3.speed", _simulated, (2030, 2070), (2029.9, 2070.1)),
-    *_idle(G2, "mode.6.speed", 960),
+    in_mode("r96 g2 droop", "mode.2.speed", "speed", 240, 241, (3564, 3816), (3563.9, 3816.1)),
+    in_mode("r96 g1 droop", "mode.2.speed", "speed", 240, 241, (3024.1, 3248.9), (3023.9, 3249.1)),  # 85 % of those
+    *_idle(G2, "mode.6.speed", 960), _idle("r96 g2 droop", "mode.6.speed", 960)[0],
+    Row(D2, "logging_rate", lambda case, hz: case.at_rate(hz, "nh3", more_s=-1.5), (1,), (0.98,),
+        {"a log over time": Case.as_rows}),
+    Row(D2, "filter_sampling", rows.conditions("filter_sampling_s", "filter_bypass"), (([60] * 5, False),),
+        (([59.9] * 5, False), ([19.9] * 5, None)),
+        {"filter_bypass": {_TIMES: [59.9] * 5, "conditions.filter_bypass": None}}),
+    Row("r96 c1 points", "mode.9.time", _point_lasts, (179,), (178,)),
     Row(D2, "filter_sampling", _TIMES, ([20] * 5,), ([20] * 4 + [19.9],), {"5 or more": {_TIMES: [60] * 4}}),
     Row("r96 d2 filters", "filter_sampling", _TIMES, ([60] * 5,), ([59.9] + [60] * 4,), missing(_TIMES)),
 
     # Dilution and filters
+    rows.online_control("r96 nrtc partial-flow"), rows.hepa_filter(D2), *rows.conditioning_room(AHEAD),
+    rows.cvs_temperature(NRTC), rows.subsonic_venturi("r96 g2 ssv"), rows.listed("r96 g2 bags", "hc_bag_k", 453, 475),
+    Row("r96 g2 pdp", "pump_inlet", "channels.cvs_pressure", (94,), (93.9,),
+        missing("conditions.pump_inlet_calibrated_kpa") | missing("channels.cvs_pressure")),
     *rows.proportionality("r96 nrtc partial-flow"), *rows.dilution(D2, NRTC), *rows.face_velocity(NRTC, 0),
     Row(NRTC, "least_dilution", "conditions.max_exhaust_kg_per_h", (None, 9000)),  # The test's own highest flow counts.
     *(Row(DILUTE, f"proportionality.{name}", _scattered(name), (3.45,), (3.55,), {name: f"channels.{name}"})
@@ -236,6 +295,7 @@ ROWS = [
         ((_A - 19, 800), (N_HI + 19, 400), (1500, 381), (2000, 281), (1500, 1019)),
         ((_A - 21, 800), (N_HI + 21, 400), (1500, 379), (2000, 279), (1500, 1021)),
         missing("control_points.1.speed_rpm")),
+    Row(POINTS, "control_point.1.area", _declared_a, (_A / 1.0299,), (_A / 1.0301,)),
     Row("r96 rmc-d2 points", "control_point.1.area", _point, ((2000, 459), (2020, 974)),
         ((2000, 458), (2000, 975), (2021, 600), (1979, 600))),
     *(Row(POINTS, f"control_point.1.{name}", f"{_PM}.{name}", (most,), (1.01 * most,))
@@ -246,7 +306,8 @@ ROWS = [
 
     # Durability, over 8000 h. 1.5 g/kWh of HC and NOx allow 9.23 of CO.
     rows.served("r96 nrtc aged", "tests", None, ([0, 8000], [0, 4000, 7999]), ([0, 7999],)),
-    rows.served("r96 nrtc aged", "service", None, ([0, 1000, 2000],), ([0, 1000, 1999],)),
+    rows.served("r96 nrtc aged", "service", None, ([0, 1000, 2000],), ([0, 1000, 1999], [1, 1000, 2000])),
+    rows.served("r96 nrtc aged", "middle", None, ([0, 1000, 3000],), unknown=[0, 2040, 3000]),
     rows.aged_to("r96 nrtc aged", 8000, "nox", 0.39, 0.4, 0.401), _spacing("r96 g2 aged"),
     Row("r96 lsi-nrtc alternative", "durability.thc_nox_co", _trade_off, (9.2,), (9.3,)),
 
@@ -264,6 +325,9 @@ ROWS = [
     in_mode("2002-88 g2 speed-control", "mode.2.speed", "speed", 300, 301, (3564, 3636), (3563.9, 3636.1)),
     in_mode("2002-88 g2 speed-control", "mode.2.torque", "torque", 240, 360, (14.61, 15.39), (14.59, 15.41)),
     *_idle(SMALL_G2, "mode.6.speed", 960), _background_drift("co2", 100), _background_drift("nox", 5),
+    rows.listed(SMALL_G2, "nox_path_k", 328, 473),
+    Row("2002-88 g2 bags", "dilution_ratio", _diluted_by, (4.01,), (3.99,)),
+    Row("2002-88 g2 bags", "dilution_ratio", _only_fuel_flow, (4,), (3.99,), {"dilution_ratio": "channels.air_flow"}),
 
     Row("r101 nedc", "range.co", "drift.co.full_scale", (16.67,), (16.66,)),  # Its bag holds 16.667 ppm.
 ]

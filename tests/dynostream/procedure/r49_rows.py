@@ -1,19 +1,46 @@
 """Bounds as R49 prints them: the 07 series' Annexes 4, 7 and 15; and for the ESC, ELR and ETC, COM(2003) 522."""
 
+from functools import partial
+
+import numpy as np
+
 from tests.dynostream.procedure import rows
-from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing
+from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing, optional
 from tests.lab.engines import ENGINE
 from tests.lab.lawful_case import Case
 from tests.lab.lawful_parts import DIESEL, ROOM, full_flow, partial_flow, raw
 
 SPANS, ROWS = {}, []
+_OTHER_NOX = "fuel_ratios.others.2.per_kwh.nox"
 _BALANCE, _REFERENCES = "particulates.balance_after", "conditions.reference_filters_ug"
 
 
 def _drawn_off(case, pct_and_returned):
     pct, returned = pct_and_returned
-    sample_kg = pct / 100 * 1895 * float(case.series("dilute_flow")[0])
+    sample_kg = pct / 100 * float(case.series("dilute_flow").sum() * case.time_s[1])
     return case.given({"particulates.sample_kg": sample_kg, "conditions.sample_returned": returned})
+
+
+def _counted(case, pct, with_filter=True):
+    """The counter draws off this % of the tunnel's flow, beside the 0.25 % of the filter."""
+    case = _drawn_off(case, (0.25, False)).given(
+        {"particle_number.draw_kg_per_h": 36 * pct * float(case.series("dilute_flow")[0])}
+    )
+    return (
+        case
+        if with_filter
+        else case.without("particulates").given({"dilution.meter": "cfv", "conditions.hepa_filter": True})
+    )
+
+
+def _ends_at(case, rpm, steep_governor=None):
+    """n_hi is 2031.07 rpm, of which 102 % are 2071.7."""
+    curve = [*ENGINE["full_load"][:2], [rpm, 10 * (2100 - rpm)]]
+    return case.given({"engine.full_load": curve, "engine.steep_governor": steep_governor})
+
+
+def _started(case, starter_motor):
+    return case.later(14).given({"test.engine_start_s": 16, "conditions.starter_motor": starter_motor})
 
 
 def _naturally_aspirated(case, ventilation, aspiration="natural"):
@@ -43,6 +70,10 @@ def _harmonised(series):
         channel("hc_line_temperature", 453, 473), channel("nh3_line_temperature", 453, 473),
         channel("filter_temperature", 315, 325), channel("diluent_temperature", 293, 325),
         Span("weighing_room.dew_point", f"{_BALANCE}.dew_point_k", 281.5, 283.5, _BALANCE),
+        condition("map_logging_hz", 1), condition("nox_converter_k", 328), condition("weighing_room_stable_min", 60),
+        condition("exhaust_flow_response_s", None, 10), condition("reference_filters_age_days", None, 366),
+        optional("manifold_pressure_accuracy_kpa", None, 1), optional("crankcase_pressure_accuracy_kpa", None, 0.01),
+        *rows.AGEING,
     ]  # fmt: skip
     SPANS[f"{series} whtc"] = [
         condition("soak_min", 9, 11),
@@ -51,11 +82,8 @@ def _harmonised(series):
     ]
     SPANS[dilute] = [condition("bag_analysis_min", None, 30), condition("background_analysis_min", None, 60)]
     SPANS[f"{series} whsc double"] = [condition("secondary_residence_s", 0.5)]
-    regeneration, flow, reynolds = (
-        "conditions.regeneration",
-        "conditions.max_exhaust_kg_per_h",
-        "conditions.venturi_reynolds",
-    )
+    SPANS[f"{series} whsc look-ahead"] = [*rows.LOOK_AHEAD, condition("exhaust_flow_response_s", None, 5)]
+    regeneration, flow = "conditions.regeneration", "conditions.max_exhaust_kg_per_h"
     factors = dict.fromkeys(("nox", "co", "thc", "pm", "pn"), 1.01)
     return [
         rows.stall(whsc, 100, 1.5), rows.analyser_range(whsc, 100), rows.continuous(whsc),
@@ -81,13 +109,38 @@ def _harmonised(series):
                 **missing("particulates.sample_kg")}),
         Row(whsc, "reference_filters", _REFERENCES, ([10, -10],), ([0, 10.1], [-10.1]),
             {"2 or more": {_REFERENCES: [1]}}),
-        Row(f"{series} whsc venturi", "venturi_reynolds", reynolds, ([5e5, 1e6],), ([4.99e5, 1e6], [5e5, 1.001e6]),
-            {reynolds: reynolds, "venturi_reynolds_calibrated": f"{reynolds}_calibrated"}),
+        Row(whsc, "samples_drawn_off", _counted, (0.249,), (0.251,), missing("particle_number.draw_kg_per_h")),
+        Row(whsc, "samples_drawn_off", partial(_counted, with_filter=False), (0.499,), (0.501,)),
+        Row(whsc, "map_end", _ends_at, (2072,), (), {"1.02 n_hi": lambda case: _ends_at(case, 2071)}),
+        Row(whsc, "map_end", lambda case, steep: _ends_at(case, 2071, steep), (True,)),
+        Row(whtc, "engine_start", _started, (True,), (False,)),
+        Row(f"{series} whsc", "exhaust_flow_response", rows.conditions("exhaust_flow_response_s", "look_ahead"),
+            ((0.3, None),), ((0.301, False), (5.01, None)), {"look_ahead": {"conditions.exhaust_flow_response_s": 5}}),
+        rows.subsonic_venturi(f"{series} whsc venturi"), rows.cvs_temperature(whsc), rows.hepa_filter(whsc),
+        rows.online_control(f"{series} whsc"), rows.delay(whsc, "air_flow", 10), *rows.conditioning_room(whsc),
+        rows.listed(whsc, "nox_path_k", 328, 473), rows.listed(f"{series} whsc bags", "hc_bag_k", 453, 475),
     ]  # fmt: skip
 
 
 def _conditioned(case, seconds):
     return case.in_modes([(mode, seconds if mode == 13 else end - start) for mode, start, end in case.runs()])
+
+
+def _repeated(case, last_s=180):
+    """The first sequence lasts 1680 s, and mode 2 of the second runs from 1920 s."""
+    sequence = [(mode, 240 if mode == 1 else 120) for mode in range(1, 13)]
+    return case.in_modes([*sequence, (13, 120), *sequence, (13, last_s), (14, 120), (15, 120), (16, 120)])
+
+
+def _off_in_repeat(case, rpm):
+    case = _repeated(case)
+    return case.during(1950, 1951, speed=case.series("speed")[1950] + rpm)
+
+
+def _with_points(case, gap_rpm):
+    """So many that the curve stays the same."""
+    curve = [[rpm, 1000] for rpm in range(600, 2000, gap_rpm)] + ENGINE["full_load"][1:]
+    return case.given({"engine.full_load": curve, "conditions.speeds_from_power_test": None})
 
 
 def _sampling_times(case, idle_s):
@@ -120,6 +173,15 @@ def _load_steps(elr):
     def swapped(case, first):
         return case.during(20, 30, mode=first).during(50, 60, mode=3 - first)
 
+    def changing(case, seconds):
+        """The fourth step follows the third, which ends at 90 s, after this long."""
+        time_s, cut = case.time_s, round(20 * (seconds - 20))
+        rows = np.r_[: np.searchsorted(time_s, 95), np.searchsorted(time_s, 95) + max(0, -cut) : len(time_s)]
+        return case.of_rows(np.sort(np.r_[rows, np.full(max(0, cut), np.searchsorted(time_s, 95))]))
+
+    def picked(case, rpm):
+        return case.during(325, 326, speed=1400 + rpm)
+
     marks = {"modes that mark only the steps": with_pauses}
     no_speed = {"a log of speed": "channels.speed"}
     return [
@@ -132,7 +194,12 @@ def _load_steps(elr):
         Row(elr, "smoke.speed", _off_speed(49), (19.9,), (20.1,)),
         in_mode(elr, "smoke.pause_torque", "torque", 49, 50, (80, 120),
             (79.9, 120.1))._replace(unknown={"torque": "channels.torque"}),
-        Row(elr, "mode.order", swapped, (1,), (2,), also=("smoke.pause_time",)),
+        Row(elr, "smoke.speed", _off_speed(19), (19.9,), (20.1,)),
+        Row(elr, "smoke.speed", picked, (39.9,), (40.1,)),
+        in_mode(elr, "smoke.pause_torque", "torque", 109, 110, (120,), (120.1,)),
+        in_mode(elr, "smoke.picked_torque", "torque", 289, 290, (80, 500), (79.9,)),
+        Row(elr, "smoke.change_time", changing, (18, 44), (17.95, 44.05)),
+        Row(elr, "mode.order", swapped, (1,), (2,), also=("smoke.pause_time", "smoke.change_time")),
     ]  # fmt: skip
 
 
@@ -193,10 +260,15 @@ def _european(series):
     ]  # fmt: skip
     SPANS[etc] = [
         condition("bag_analysis_min", None, 20), condition("background_analysis_min", None, 20),
-        condition("filter_return_min", None, 60), *filters,
+        condition("filter_return_min", None, 60), condition("map_logging_hz", 1), condition("nox_converter_k", 328),
+        *filters,
     ]  # fmt: skip
     SPANS[f"{etc} GR"] = [condition("preconditioning_cycles", 2), condition("run_in_co_change_pct", None, 25)]
-    SPANS[elr] = [condition("lead_in_s", 18, 22)]
+    SPANS[elr] = [
+        condition("lead_in_s", 18, 22),
+        condition("opacimeter_zero_pct", -1, 1),
+        condition("opacimeter_span_pct", 99, 101),
+    ]
 
     def fuel(specified):
         return lambda case, k: case.given(
@@ -237,6 +309,13 @@ def _european(series):
         rows.stall(etc, 100, 1.5), rows.map_sweep(etc, or_in_minutes=False), rows.delay(etc, "nox", 20),
         rows.rate(etc, "logging_rate", "nox", 2), rows.rate(etc, "logging_rate.other", "dilute_flow", 1),
         rows.continuous(f"{etc} screening"), rows.steady_flow(etc, "filter_flow", 5),
+        Row(esc, "nox_control_point.conditioning", _repeated, (179,), (178,)),
+        Row(esc, "mode.2.repeat.1.speed", _off_in_repeat, (49.9,), (50.1,)),
+        Row(esc, "map_points", _with_points, (250,), (), {"engine.full_load": lambda case: _with_points(case, 251)}),
+        Row(f"{esc} tracer", "background_drift.nox", "conditions.background_nox_ppm", ([1, 6],), ([1, 6.1],)),
+        Row(etc, "samples_drawn_off", _drawn_off, ((0.499, False),), ((0.501, False),)), rows.cvs_temperature(etc),
+        Row(f"{etc} GR", "fuel_ratios", unknown={"fuel_ratios.others": "fuel_ratios"}),
+        Row(f"{etc} GR", "fuel_ratios.2.nox", _OTHER_NOX, (2,), (2.001,)),
         *rows.proportionality(f"{etc} partial-flow"), *_reference_fuels(series),
     ]  # fmt: skip
 
@@ -246,7 +325,7 @@ def _dual_fuel_flow(case, method):
 
 
 def _briefly(found):
-    """The 05 series has the bounds of the 04 and 07 series. So one value on either side will do for each check."""
+    """For bounds that another series has too, one value on either side will do for each check."""
     first = {row.check: row for row in reversed(found)}.values()
     return [
         row._replace(inside=row.inside[:1], outside=row.outside[:1], unknown={} if row.outside else row.unknown)
@@ -254,13 +333,17 @@ def _briefly(found):
     ]
 
 
+_APPROVED = "conditions.partial_flow_approved"
 _AGED, _DENSITY = "r49-07 whsc aged", "fuel.density_kg_per_l"
 ROWS += [
-    *_european("r49-04"), *_harmonised("r49-07"), *_briefly(_european("r49-05") + _harmonised("r49-05")),
-    *_briefly(_g25("r49-07 whtc G25")),
+    *_european("r49-04"), *_harmonised("r49-07"), *_briefly(_g25("r49-07 whtc G25")),
+    Row("r49-05 etc GR", "fuel_ratios.2.nox", _OTHER_NOX, (1.818,), (1.819,)),  # with a deterioration factor of 1.1
     Row("r49-04 etc ethanol", "reference_fuel.density", _DENSITY, (0.795, 0.815), (0.794, 0.816), missing(_DENSITY)),
     Row("r49-07 whtc dual-fuel", "dual_fuel_flow", _dual_fuel_flow, ("measured",), ("air-lambda",),
         missing("channels.exhaust_flow")),
+    Row("r49-04 etc partial-flow", "partial_flow_approved", _APPROVED, (True,), (False,), missing(_APPROVED)),
+    rows.served(_AGED, "service", 700_000, ([7000, 12e4, 240_000],), ([7001, 12e4, 240_000],)),
+    rows.served(_AGED, "middle", 700_000, ([0, 1e5, 3e5], [0, 2e5, 3e5]), unknown=[0, 97_000, 3e5]),
     rows.served(_AGED, "tests", 700_000, ([0, 1e5, 3e5],), ([0, 3e5], [0, 0, 3e5])),
     *(rows.served(_AGED, "service", life, ([0, 9e4, km],), ([0, 9e4, km - 1],))
       for life, km in ((160_000, 160_000), (300_000, 188_000), (700_000, 233_000))),

@@ -10,13 +10,17 @@ from tests.lab.lawful_parts import TUNNEL_KG_PER_S, exhaust, full_flow, partial_
 
 
 class Span(NamedTuple):
-    """A value of the test file that is judged as it stands. `removed` is what to take away if not the key itself."""
+    """A value of the test file that is judged as it stands. `removed` is what to take away if not the key itself.
+
+    One that is not `needed` has no check without its value.
+    """
 
     check: str
     key: str
     lowest: float | None = None
     highest: float | None = None
     removed: str | None = None
+    needed: bool = True
 
 
 class Row(NamedTuple):
@@ -51,8 +55,74 @@ def changed(name, change, *value):
 
 def condition(key, lowest=None, highest=None):
     name, _, unit = key.rpartition("_")
-    has_unit = unit in ("k", "kpa", "min", "s", "h", "l", "mm", "kw", "pct")
+    has_unit = unit in ("k", "kpa", "min", "s", "h", "l", "mm", "kw", "pct", "hz", "days")
     return Span(name if has_unit else key, f"conditions.{key}", lowest, highest)
+
+
+def optional(key, lowest=None, highest=None):
+    return condition(key, lowest, highest)._replace(needed=False)
+
+
+AGEING = [
+    optional("ageing_extra_fuel_pct", None, 30),
+    optional("ageing_stabilisation_h", 60, 125),
+    optional("ageing_retest_h", None, 100),
+]
+LOOK_AHEAD = [condition("partial_flow_rise_s", None, 1), condition("partial_flow_delay_s", None, 10)]
+
+
+def listed(case, key, lowest, highest):
+    """A list of readings, of which one is on its bound or past it."""
+    path, middle = f"conditions.{key}", (lowest + highest) / 2
+    outside = [lowest - 0.1, middle], [middle, highest + 0.1]
+    return Row(case, condition(key).check, path, ([lowest, highest],), outside, missing(path))
+
+
+def conditioning_room(case):
+    return [listed(case, "conditioning_room_k", 292, 298), listed(case, "conditioning_dew_point_k", 281.5, 283.5)]
+
+
+def conditions(*keys):
+    """A change that sets these keys to a tuple of values."""
+    return lambda case, values: case.given({f"conditions.{k}": v for k, v in zip(keys, values, strict=True)})
+
+
+def online_control(case):
+    key = "partial_flow_transformation_s"
+    unknown = {"look_ahead": {f"conditions.{key}": 0.301}, key: f"conditions.{key}"}
+    return Row(case, key[:-2], conditions(key, "look_ahead"), ((0.3, None),), ((0.301, False),), unknown)
+
+
+def hepa_filter(case):
+    return Row(case, "hepa_filter", "conditions.hepa_filter", (True,), (False,), missing("conditions.hepa_filter"))
+
+
+def subsonic_venturi(case):
+    key = "conditions.venturi_reynolds"
+    unknown = {key: key, "venturi_reynolds_calibrated": f"{key}_calibrated"}
+    return Row(case, "venturi_reynolds", key, ([5e5, 1e6],), ([4.99e5, 1e6], [5e5, 1.001e6]), unknown)
+
+
+def cvs_temperature(case):
+    """The flow is logged, or a total. Its temperature is above and below its mean by turns."""
+
+    def swinging(case, kelvin_and_dilution):
+        kelvin, dilution = kelvin_and_dilution
+        swing = kelvin * (-1.0) ** np.arange(len(case.time_s))
+        return case.logged(cvs_temperature=310 + swing).given({"dilution": dilution})
+
+    def total(case, kelvin, **more):
+        return swinging(case, (kelvin, {"mass_kg": float(case.series("dilute_flow")[0] * case.time_s[-1]), **more}))
+
+    steady = {"flow_compensation": False}
+    pump, venturi = steady | {"meter": "pdp"}, steady | {"meter": "cfv"}
+    unknown = {
+        "a log of it": {"dilution": steady},
+        "dilution.meter": lambda case: total(case, 6.1, **steady),
+        "flow_compensation": lambda case: total(case, 11.1),
+    }
+    inside, outside = ((5.99, steady), (10.99, venturi)), ((6.01, pump), (11.01, steady))
+    return Row(case, "cvs_temperature", swinging, inside, outside, unknown)
 
 
 def channel(name, lowest=None, highest=None):
@@ -218,7 +288,7 @@ def engine_start(case):
 def cold_and_hot(hot, cold):
     key = "conditions.start_temperatures_k"
     return [
-        Row(cold, "start_temperatures", key, ([293, 303],), ([292.9, 298], [298, 303.1]), missing(key)),
+        Row(cold, "start_temperatures", key, ([293, 303],), ([292.9, 298], [298, 303.1]), {"2 or more": {key: [298]}}),
         Row(hot, "cold_start.phase", "cold_start.phase", ("cold",), ("hot",), {"test.phase": "cold_start.phase"}),
         Row(hot, "cold_start.checks", unknown=missing("cold_start.not_checked")),
         engine_start(hot),
@@ -286,11 +356,12 @@ def aged_to(case, life, name, start, inside, outside):
     return Row(case, f"durability.{name}", line, (inside,), (outside,))
 
 
-def served(case, check, life, inside, outside):
+def served(case, check, life, inside, outside=(), unknown=None):
     def tested_at(case, service):
         results = {name: [values[0]] * len(service) for name, values in case.tables["deterioration"]["results"].items()}
         return case.given(
             {"deterioration.service": service, "deterioration.results": results, "deterioration.useful_life": life}
         )
 
-    return Row(case, f"durability.{check}", tested_at, inside, outside)
+    not_checked = {"deterioration.service": lambda case: tested_at(case, unknown)} if unknown else {}
+    return Row(case, f"durability.{check}", tested_at, inside, outside, not_checked)

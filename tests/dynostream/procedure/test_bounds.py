@@ -10,7 +10,7 @@ from pytest import approx
 from tests.dynostream.procedure import non_road_rows, r49_rows
 from tests.dynostream.procedure.rows import changed
 from tests.lab.cases import check
-from tests.lab.lawful import every_name
+from tests.lab.lawful import every_name, names_in
 
 pytestmark = pytest.mark.xdist_group("requirements")  # The lawful tests are then built and evaluated once.
 
@@ -24,7 +24,7 @@ _ELSEWHERE = """
     atmospheric_factor humidity_range saturation_polynomial ethanol.* sample_line lambda_shift drift.*
     cycle.* regression* modes mode.targets nox_control_point.N nox_control_point.N.area
     smoke.peaks smoke.rate smoke.scatter.* smoke.zero_drift smoke_picked_speed
-    gases background.* dilution_factor *dry_to_wet_factor dilute_mass cvs_temperature consumption
+    gases background.* dilution_factor *dry_to_wet_factor dilute_mass consumption
     particulates buoyancy filter_gain effective_weight* cold_start cold_start.GAS deterioration fuel_ratios.N
 """
 
@@ -73,6 +73,9 @@ def test_a_recorded_value_passes_on_its_bound_fails_past_it_and_is_needed(case, 
         assert _failed(outside) == {each.check for each in SPANS[case] if getattr(each, end) is not None}
         assert outside.verdict == "invalid"
     result = _all_removed(case)
+    if not span.needed:
+        assert span.check not in names_in(result)
+        return
     assert check(result, span.check).passed is None and _is_outstanding(result, span.check)
     assert span.key.rpartition(".")[2] in check(result, span.check).lacks
     assert result.verdict == _verdict_without_failures(result)
@@ -117,16 +120,20 @@ def test_without_its_data_a_check_is_outstanding_and_says_what_it_needs(row, val
 
 
 def _kind(name):
-    """One row stands for all modes, and one for all gases."""
-    name = re.sub(r"\.\d+", ".N", name)
-    of_gas = re.fullmatch(r"(range|delay|durability|cold_start)\.(nox|co2?|thc(_.*)?|nmhc|ch4|nh3|pm|pn)", name)
+    """One row stands for all modes, one for all gases, and one for all flows."""
+    name = re.sub(r"^delay\.\w+_flow", "delay.FLOW", re.sub(r"\.\d+", ".N", name))
+    of_gas = re.fullmatch(
+        r"(range|delay|durability|cold_start|fuel_ratios\.N)\.(nox|co2?|thc(_.*)?|nmhc|ch4|nh3|pm|pn)", name
+    )
     return f"{of_gas[1]}.GAS" if of_gas else name
 
 
 @pytest.mark.parametrize("regulation", ["r49-04", "r49-05", "r49-07", "r96", "2002-88", "r101"])
 def test_each_check_of_the_procedure_has_a_row(regulation):
     tried = [(row.case, row.check) for row in ROWS] + [(case, s.check) for case, spans in SPANS.items() for s in spans]
-    kinds = {_kind(name) for case, name in tried if case.startswith(regulation)}
+    series = "r49" if regulation == "r49-05" else regulation  # It runs the very checks of the 04 and 07 series.
+    kinds = {_kind(name) for case, name in tried if case.startswith(series)}
     elsewhere = _ELSEWHERE.split() + ["mode.N.*", "mode.time"] * regulation.startswith("r49")
+    elsewhere += ["cvs_temperature"] * (regulation == "r101")
     untried = set(map(_kind, every_name()[regulation])) - kinds
     assert sorted(name for name in untried if not any(fnmatchcase(name, each) for each in elsewhere)) == []

@@ -211,7 +211,8 @@ def test_two_lawful_runs_make_a_complete_pass(hot, tmp_path):
 def test_the_hot_run_carries_what_the_cold_run_left_open(hot, tmp_path):
     result = after(lawful(f"{hot} cold").without("conditions.start_temperatures_k"), hot, tmp_path)
     assert result.verdict == "pass" and result.outstanding == (
-        "cold_start.start_temperatures is not checked: it needs conditions.start_temperatures_k, in the cold run.",
+        "cold_start.start_temperatures is not checked: it needs conditions.start_temperatures_k, with 2 or more "
+        "values, in the cold run.",
     )
 
 

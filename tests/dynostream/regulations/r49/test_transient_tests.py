@@ -121,7 +121,7 @@ def test_a_map_that_just_reaches_70_per_cent_gives_n_hi_itself():
     assert fitted(WHTC).speeds_rpm["n_hi"] == approx(N_HI)
     test = tables(WHTC, engine={"full_load": [[600, 1000], [2000, 1000], [2100, 666.6]]})
     result = run(test, following(test))
-    assert (result.figures["n_hi_rpm"].value, check(result, "map_end").passed) == (approx(2100, abs=0.1), True)
+    assert (result.figures["n_hi_rpm"].value, check(result, "map_end").passed) == (approx(2100, abs=0.1), None)
     assert not any("ends at" in note for note in result.notes)
 
 

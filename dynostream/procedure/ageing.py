@@ -1,0 +1,11 @@
+"""How the engine behind the deterioration factors was aged."""
+
+from dynostream.plan import Plan
+from dynostream.procedure.bounded import if_given
+
+
+def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_clause: str) -> None:
+    """Each is a choice or a mishap that a schedule need not have."""
+    if_given(plan, "ageing_extra_fuel_pct", fuel_clause, highest=30)
+    if_given(plan, "ageing_stabilisation_h", stabilisation_clause, 60, 125)
+    if_given(plan, "ageing_retest_h", retest_clause, highest=100)
