@@ -170,7 +170,8 @@ def small_engine(test: TestFile, cycle: str, clause: str) -> ModalCycle:
             if name != IDLE:
                 rated = test.engine.rated_speed_rpm or fitted.speeds_rpm["full"]
                 speed = max(0.02 * rated, 3) if Erratum.SMALL_ENGINE_SPEED.corrected else None
-            mode = replace(mode, speed_tolerance_rpm=speed, torque_tolerance_nm=torque if load_pct else None)
+            is_judged = load_pct or Erratum.PROCEDURE.corrected
+            mode = replace(mode, speed_tolerance_rpm=speed, torque_tolerance_nm=torque if is_judged else None)
         modes.append(mode)
     by_mean = ("speed", "torque") if test.validation.dynamometer_control == "load" else ("torque",)
     return replace(fitted, modes=tuple(modes), judged_by_mean=by_mean)

@@ -10,9 +10,11 @@ from dynostream.formulas import gas_fuel
 from dynostream.plan import Finding, Outcome, Plan
 from dynostream.plan.provisions import Provision
 from dynostream.result import Check
-from dynostream.testfile.fuels import atoms
+from dynostream.testfile.fuels import atoms, fuel_name
 
 _RANGES = {"H": (0.89, 1.08), "L": (1.08, 1.19), "HL": (0.89, 1.19)}
+_MARKET_RANGES = {"H": (0.89, 1.00), "L": (1.00, 1.19), "HL": (0.89, 1.19)}
+_MARKET_CLAUSE = "R49 04 series, 8.3.2.4"
 
 Composition = Mapping[str, tuple[float, float]]
 # R49 04 series, Annexes 6 and 7, in % by volume. C3 and C4 are all components with that many carbon atoms.
@@ -40,9 +42,13 @@ def composition_checks(shares: Mapping[str, float], wanted: Composition, clause:
 
 def lambda_shift(plan: Plan, range_clause: str) -> None:
     shares, wanted, provision = plan.test.fuel.gas_pct, plan.test.engine.gas_range, Provision.LAMBDA_SHIFT
+    is_market = plan.test.conditions.market_fuel and fuel_name(plan.test) == "natural-gas"
+    ranges, clause = (_MARKET_RANGES, _MARKET_CLAUSE) if is_market else (_RANGES, range_clause)
+    if wanted and not shares:
+        plan.lacks("lambda_shift", clause, "{} to {}".format(*ranges[wanted]), "fuel.gas_pct")
+    elif is_market and not wanted:
+        plan.lacks("lambda_shift", clause, "within the engine's range", "engine.gas_range and fuel.gas_pct")
     if not shares:
-        if wanted:
-            plan.lacks("lambda_shift", range_clause, "{} to {}".format(*_RANGES[wanted]), "fuel.gas_pct")
         return
 
     def summed(name: str, value: float) -> str:
@@ -67,7 +73,9 @@ def lambda_shift(plan: Plan, range_clause: str) -> None:
         }
         found = next((name for name, check in checks.items() if check.passed), None)
         yield f"The fuel is an {found} gas." if found else "The fuel is neither an H gas nor an L gas."
-        if wanted and not checks[wanted].passed and (other := _accepted_as(plan, wanted, checks["HL"])):
+        if wanted and is_market:
+            yield within(step, clause, outcome.values.number(step), *ranges[wanted])
+        elif wanted and not checks[wanted].passed and (other := _accepted_as(plan, wanted, checks["HL"])):
             yield replace(checks[wanted], allowed=f"{checks[wanted].allowed}, or {other}", passed=True)
         elif wanted:
             yield checks[wanted]

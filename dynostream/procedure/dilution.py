@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynostream.arrays import Array, block_means
 from dynostream.bounds import within
@@ -78,30 +79,46 @@ def _sample_flow(outcome: Outcome) -> Array | None:
 
 
 def full_flow(plan: Plan, clause: str, most_pct: float, by_scatter: bool = False, bags: bool = True) -> None:
-    """Each batch sample's flow keeps its ratio to the tunnel's, each second after the first ten.
+    """Each second, a batch sample's flow keeps its set ratio to the tunnel's.
 
-    `by_scatter` judges the standard error instead, without the worst 5 % of the seconds.
+    With flow compensation, the first ten seconds do not count. Without it they do, and the flow itself may be the
+    one to keep its set value. `by_scatter` judges the standard error instead, without the worst 5 % of the seconds.
     """
-    filtered = plan.sampler == "full-flow" and plan.test.particulates
-    taken = {"filter_flow": filtered, "bag_flow": bags and plan.test.bags.sample}
+    settles = by_scatter or plan.test.dilution.flow_compensation
+
+    def off_pct(outcome: Outcome, channel: str, set_kg_per_h: float | None) -> float | None:
+        line, tunnel = outcome.timeline, _series(outcome, _CVS)
+        flow = at_mean_tunnel_flow = line.series(channel)
+        if tunnel is not None and (found := spread(tunnel)):
+            with np.errstate(all="ignore"):
+                at_mean_tunnel_flow = flow * found[0] / tunnel
+        counted = line.time_s >= (_SETTLING_S if settles else -inf)
+        ways = [at_mean_tunnel_flow] if settles else [at_mean_tunnel_flow, flow]
+        seconds = [means for each in ways if len(means := 3600 * block_means(each[counted], line.per_second))]
+        if by_scatter:
+            return scatter_pct(seconds[0]) if seconds else None
+        return min((_off_set_pct(means, set_kg_per_h) for means in seconds), default=None)
 
     def checks(outcome: Outcome) -> Iterator[Check]:
-        line = outcome.timeline
-        for channel in (name for name, used in taken.items() if used):
-            off = None
-            if channel in plan.test.measured():
-                tunnel = _series(outcome, _CVS)
-                with np.errstate(all="ignore"):
-                    ratios = line.series(channel) / (1.0 if tunnel is None else tunnel)
-                off = _off_pct(block_means(ratios[line.time_s >= _SETTLING_S], line.per_second), by_scatter)
-            name = f"proportionality.{channel}"
-            yield within(name, clause, off, highest=most_pct, unit="%", lacks=f"a log of {channel}")
+        for channel in batch_flows(plan, bags):
+            key, lacks = f"{channel}_set_kg_per_h", f"a log of {channel}"
+            set_kg_per_h = getattr(plan.test.conditions, key)
+            off = off_pct(outcome, channel, set_kg_per_h) if channel in plan.test.measured() else None
+            check = within(f"proportionality.{channel}", clause, off, highest=most_pct, unit="%", lacks=lacks)
+            needs_set_value = check.passed and not (by_scatter or set_kg_per_h)
+            yield replace(check, value=None, passed=None, lacks=f"conditions.{key}") if needs_set_value else check
 
     if not plan.modal:
         plan.checks.append(checks)
 
 
-def _off_pct(ratios: Array, by_scatter: bool) -> float | None:
+def _off_set_pct(flows: Array, set_value: float | None) -> float:
+    """Without a set value, from the one that suits the flows best: what fails then fails with any."""
+    set_value = set_value or float(flows.min() + flows.max()) / 2
+    return 100 * float(np.abs(flows / set_value - 1).max()) if 0 < set_value < inf else 100.0
+
+
+def scatter_pct(ratios: Array) -> float | None:
     if not len(ratios):
         return None
     usual = float(np.median(ratios))
@@ -109,7 +126,14 @@ def _off_pct(ratios: Array, by_scatter: bool) -> float | None:
         return 100.0
     off = np.abs(ratios / usual - 1)
     kept = ratios[np.argsort(off)[: len(off) - len(off) // 20]]
-    return 100 * float(kept.std() / kept.mean() if by_scatter else off.max())
+    return 100 * float(kept.std() / kept.mean())
+
+
+def batch_flows(plan: Plan, bags: bool = True) -> list[str]:
+    """The channels of the batch samples that are drawn from a full-flow tunnel."""
+    filtered = plan.sampler == "full-flow" and plan.test.particulates
+    taken = {"filter_flow": filtered, "bag_flow": bags and plan.test.bags.sample}
+    return [name for name, used in taken.items() if used]
 
 
 def least_ratio(plan: Plan, clause: str, of_engine: bool) -> None:
@@ -170,15 +194,26 @@ def residence(plan: Plan, clause: str, full_flow_least_s: float) -> None:
 
 
 def modal_ratio(plan: Plan, clause: str, least: float) -> None:
-    """Of a full-flow system in each mode. A partial-flow system's ratio is checked where it is calculated."""
+    """Of a full-flow system in each mode, over both stages. A partial flow's is checked where it is calculated."""
 
     def checks(outcome: Outcome) -> Iterator[Check]:
         diluted = _series(outcome, "equivalent_kg_per_s" if is_partial_flow(plan) else _CVS)
         exhaust = _exhaust(outcome)
-        found = None if diluted is None or exhaust is None else spread(diluted / exhaust)
-        lacks = "exhaust_flow, or air_flow and fuel_flow, or conditions.dilution_ratio"
+        found = None if diluted is None or exhaust is None else spread(_with_second_stage(plan, diluted / exhaust))
+        lacks = "particulates.sample_kg, and " * bool(setup and setup.secondary_air_kg and not setup.sample_kg)
+        lacks += "exhaust_flow, or air_flow and fuel_flow, or conditions.dilution_ratio"
         yield within(_RATIO, clause, found[1] if found else plan.test.conditions.dilution_ratio, least, lacks=lacks)
 
     setup = plan.test.particulates
-    if (plan.sampler or has_cvs(plan)) and _RATIO not in plan.factors and not (setup and setup.secondary_air_kg):
+    if (plan.sampler or has_cvs(plan)) and _RATIO not in plan.factors:
         plan.checks.append(checks)
+
+
+def _with_second_stage(plan: Plan, ratios: Array) -> Array:
+    """The samples may be listed for the weighted modes alone, which come first."""
+    setup = plan.test.particulates
+    if not setup or not setup.secondary_air_kg:
+        return ratios
+    through = np.asarray(setup.sample_kg or np.nan)
+    second = through / (through - np.asarray(setup.secondary_air_kg))
+    return np.asarray(ratios[: len(second)] * second[: len(ratios)] if second.ndim else ratios * second)

@@ -39,23 +39,29 @@ def exhaust_flow_response(plan: Plan, clause: str) -> None:
     plan.note_check(undecided(check, _LOOK_AHEAD, may_look_ahead))
 
 
-def samples_drawn_off(plan: Plan, clause: str) -> None:
-    """More than 0.5 % of the tunnel's flow, for filter and counter together, must be returned or be added to it."""
+def samples_drawn_off(plan: Plan, clause: str, with_gases: bool = False) -> None:
+    """More than 0.5 % of the tunnel's flow, for filter and counter together, must be returned or be added to it.
+
+    `with_gases`, what the analysers and bags draw counts too.
+    """
     test, returned = plan.test, plan.test.conditions.sample_returned
-    if plan.sampler != "full-flow" or plan.modal:
+    if not (plan.sampler == "full-flow" or with_gases) or plan.modal:
         return
+    has_filter = bool(test.particulates) and plan.sampler == "full-flow"
+    gases_kg = test.conditions.gas_samples_kg if with_gases else 0.0
     made_up = bool(returned or test.dilution.sampled_kg)
     draw_kg_per_h = test.particle_number.draw_kg_per_h if test.particle_number else 0.0
 
     def checks(outcome: Outcome) -> Iterator[Check]:
-        filter_kg = outcome.values.number("net_sample_kg") if test.particulates else 0.0
+        filter_kg = outcome.values.number("net_sample_kg") if has_filter else 0.0
         counter_kg = (draw_kg_per_h or 0.0) * outcome.timeline.duration_s / 3600
         total_kg = outcome.values.number("dilute_kg")
-        share = 100 * (filter_kg + counter_kg) / total_kg if filter_kg is not None and total_kg else None
-        lacks = "particulates.sample_kg, the filter's weighings, and " * bool(test.particulates)
+        others_kg = counter_kg + (gases_kg or 0.0)
+        share = 100 * (filter_kg + others_kg) / total_kg if filter_kg is not None and total_kg else None
+        lacks = "particulates.sample_kg, the filter's weighings, and " * has_filter
         lacks += "the mass of diluted exhaust"
-        if draw_kg_per_h is None and not made_up and share is not None and share <= 0.5:
-            share, lacks = None, "particle_number.draw_kg_per_h"
+        if None in (draw_kg_per_h, gases_kg) and not made_up and share is not None and share <= 0.5:
+            share, lacks = None, "conditions.gas_samples_kg" if gases_kg is None else "particle_number.draw_kg_per_h"
         check = within("samples_drawn_off", clause, share, highest=100 if made_up else 0.5, unit="%", lacks=lacks)
         yield undecided(check, "conditions.sample_returned", returned is None)
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from dynostream.schema import Percent, Positive, Table
+from dynostream.testfile.fuel_certificate import FuelCertificate
 
 NotNegative = Annotated[float, Meta(ge=0)]
 Count = Annotated[int, Meta(ge=0)]
@@ -31,17 +32,51 @@ class Conditions(Table, frozen=True):
     exhaust_volume_specified_l: Positive | None = None
     fuel_temperature_k: Kelvin | None = None
     fuel_temperature_specified_k: tuple[Kelvin, Kelvin] | None = None
+    coolant_k: tuple[Kelvin, ...] = ()
+    coolant_specified_k: tuple[Kelvin, Kelvin] | None = None
+    oil_k: tuple[Kelvin, ...] = ()
+    oil_specified_k: tuple[Kelvin, Kelvin] | None = None
+    crankcase_back_pressure_kpa: float | None = None
+    crankcase_back_pressure_specified_kpa: tuple[float, float] | None = None
+    shared_barometer_kpa: float | None = None
+    shared_hygrometer_k: float | None = None
+    feedback_update_hz: Positive | None = None
     manifold_pressure_accuracy_kpa: Kilopascal | None = None
     crankcase_pressure_accuracy_kpa: Kilopascal | None = None
+
+    # How the cell is built.
+    command_rate_hz: Positive | None = None
+    exhaust_pipe_mm: Positive | None = None
+    after_treatment_pipe_diameters: NotNegative | None = None
+    probe_to_outlet_mm: NotNegative | None = None
+    mixing_chamber_pipe_mm: NotNegative | None = None
+    tracer_mixing_mm: NotNegative | None = None
+    tracer_mixing_verified: bool | None = None
+    chemical_dryer: bool | None = None
+    filter_material: Literal["ptfe-coated-glass-fibre", "ptfe-membrane", "other"] | None = None
+    filter_gap_mm: Positive | None = None
+    counter_signal_error_pct: float | None = None
+    counter_signal_rate_hz: Positive | None = None
+
+    # The fuel.
+    fuel_certificate: FuelCertificate = FuelCertificate()
+    market_fuel: bool = False
+    adaptation_cycles: Count | None = None
 
     # The map and the test speeds.
     overload_power_kw: Positive | None = None
     map_sweep_s: Positive | None = None
     map_step_s: Positive | None = None
     map_load_sweep_s: Positive | None = None
+    map_no_load_s: NotNegative | None = None
+    map_torque_nm: Positive | None = None
+    map_deviation_justified: bool | None = None
     map_logging_hz: Positive | None = None
+    map_downward: bool | None = None
+    map_warm_up_pct: float | None = None
     map_pressure_kpa: Annotated[float, Meta(ge=40, le=120)] | None = None
     speeds_from_power_test: bool = False
+    max_power_speed_specified_rpm: Positive | None = None
     rated_speed_specified_rpm: Positive | None = None
     control_area_speeds_rpm: Annotated[tuple[Positive, ...], Meta(max_length=3)] = ()
 
@@ -51,25 +86,36 @@ class Conditions(Table, frozen=True):
     regeneration_continued: bool = False
     runs_with_regeneration: Count | None = None
     runs_without_regeneration: Count | None = None
+    steady_between_regenerations: bool | None = None
     ageing_extra_fuel_pct: float | None = None
     ageing_stabilisation_h: NotNegative | None = None
     ageing_retest_h: NotNegative | None = None
+    ageing_breakdown: bool | None = None
 
     # Before and after the test.
     preconditioning_min: NotNegative | None = None
     preconditioning_cycles: NotNegative | None = None
     run_in_co_change_pct: float | None = None
     start_temperatures_k: tuple[Kelvin, ...] = ()
+    after_treatment: bool = True
     soak_min: NotNegative | None = None
     warm_up_s: NotNegative | None = None
+    warmed_up: bool | None = None
+    lead_in_ramp_s: NotNegative | None = None
+    analysers_on_s: NotNegative | None = None
     lead_in_s: NotNegative | None = None
     cranking_specified_s: Positive | None = None
+    cranking_speed_rpm: Positive | None = None
+    cranking_speed_specified_rpm: Positive | None = None
+    cranking_overrun_s: NotNegative | None = None
     starter_motor: bool = False
     hc_contamination_check_h: NotNegative | None = None
+    longer_modes_accepted: bool | None = None
     opacimeter_zero_pct: float | None = None
     opacimeter_span_pct: float | None = None
     dilution_running_min: NotNegative | None = None
     drift_check_min: NotNegative | None = None
+    drift_rule: Literal["r96", "2017/654"] | None = None
     bag_analysis_min: NotNegative | None = None
     background_analysis_min: NotNegative | None = None
 
@@ -78,11 +124,18 @@ class Conditions(Table, frozen=True):
     nox_path_k: tuple[Kelvin, ...] = ()
     nox_converter_k: Kelvin | None = None
     hc_bag_k: tuple[Kelvin, ...] = ()
+    nox_bag_k: Kelvin | None = None
+    nox_bag_dew_point_k: Kelvin | None = None
+    tracer_full_scale_ppm: Positive | None = None
+    bag_flow_set_kg_per_h: Positive | None = None
     bag_sampling_s: NotNegative | None = None
+    gas_samples_kg: NotNegative | None = None
+    analyser_response_s: NotNegative | None = None
     analyser_rise_s: Positive | None = None
     exhaust_flow_response_s: NotNegative | None = None
     ammonia_in_situ: bool = False
     ammonia_drift_specified_pct: NotNegative | None = None
+    ammonia_drift_interval_h: Positive | None = None
     background_co2_ppm: tuple[float, float] | None = None
     background_nox_ppm: tuple[float, float] | None = None
     background_waived: bool = False
@@ -103,6 +156,7 @@ class Conditions(Table, frozen=True):
     partial_flow_delay_s: NotNegative | None = None
     max_exhaust_kg_per_h: Positive | None = None
     sample_returned: bool | None = None
+    ambient_k: Kelvin | None = None
     hepa_filter: bool | None = None
     residence_s: Positive | None = None
     secondary_residence_s: Positive | None = None
@@ -117,6 +171,7 @@ class Conditions(Table, frozen=True):
     filter_sampling_s: tuple[NotNegative, ...] = ()
     filter_sampling_end_s: NotNegative | None = None
     filter_bypass: bool | None = None
+    filter_flow_set_kg_per_h: Positive | None = None
 
     # The weighing.
     weighing_room_stable_min: NotNegative | None = None
@@ -127,4 +182,5 @@ class Conditions(Table, frozen=True):
     reference_filters_conditioning_min: NotNegative | None = None
     reference_filters_age_days: NotNegative | None = None
     reference_filters_ug: tuple[float, ...] = ()
+    reference_filters_paired: bool | None = None
     reference_filters_h: NotNegative | None = None

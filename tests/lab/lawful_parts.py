@@ -45,12 +45,19 @@ CONDITIONS = {
     "filter_diameter_mm": 47, "filter_stain_mm": 38, "filter_efficiency_pct": 99.9, "filter_pressure_rise_kpa": 5,
     "filter_conditioning_before_min": 90, "filter_conditioning_after_min": 90, "filter_out_h": 2,
     "filter_return_min": 20, "filter_sampling_end_s": 1, "reference_filters_ug": [2, -1], "reference_filters_h": 1,
+    "warmed_up": True, "analysers_on_s": 60, "map_no_load_s": 20,
     "map_logging_hz": 10, "map_load_sweep_s": 150, "speeds_from_power_test": True,
     "opacimeter_zero_pct": 0.1, "opacimeter_span_pct": 100, "nox_path_k": [450, 465], "nox_converter_k": 450,
     "hc_bag_k": [460, 468], "bag_sampling_s": 180, "analyser_rise_s": 5, "exhaust_flow_response_s": 0.15,
     "partial_flow_approved": True, "partial_flow_transformation_s": 0.2, "hepa_filter": True, "filter_bypass": True,
     "weighing_room_stable_min": 600, "balance_zeroed_h": 1, "weighing_session_h": 6,
+    "gas_samples_kg": 0.2, "analyser_response_s": 8, "adaptation_cycles": 1,
     "reference_filters_conditioning_min": 600, "reference_filters_age_days": 30,
+    "cranking_speed_rpm": 200, "cranking_speed_specified_rpm": 200, "cranking_overrun_s": 0.5,
+    "nox_bag_k": 300, "nox_bag_dew_point_k": 290, "filter_flow_set_kg_per_h": 3.6, "bag_flow_set_kg_per_h": 0.36,
+    "command_rate_hz": 10, "exhaust_pipe_mm": 100, "after_treatment_pipe_diameters": 5, "probe_to_outlet_mm": 900,
+    "mixing_chamber_pipe_mm": 700, "chemical_dryer": False, "filter_material": "ptfe-membrane", "filter_gap_mm": 20,
+    "counter_signal_error_pct": 0.05, "counter_signal_rate_hz": 5, "map_downward": False, "map_warm_up_pct": 1,
 }  # fmt: skip
 _BY_CYCLE = {
     "whtc": {"soak_min": 10}, "whsc": {"soak_min": 5, "lead_in_s": 30}, "nrtc": {"soak_min": 20},
@@ -216,13 +223,24 @@ def looking_ahead(case):
     return case.given({f"conditions.{key}": value for key, value in given.items()})
 
 
+def with_tracer(case):
+    """The exhaust flow comes from a litre of tracer a minute. Ammonia's drift is its maker's figure."""
+    case = case.logged(tracer=5 + 1000 / 60 * 1.2943 / exhaust(case)).constants(tracer_flow=1000, tracer_background=5)
+    given = {
+        "tracer_full_scale_ppm": 5000, "tracer_mixing_mm": 4000,
+        "ammonia_drift_specified_pct": 1, "ammonia_drift_interval_h": 24,
+    }  # fmt: skip
+    keys = {"methods.exhaust_flow": "tracer", "drift.nh3": {"span_gas": 9, "full_scale": 12}}
+    return case.given(keys | {f"conditions.{key}": value for key, value in given.items()})
+
+
 def with_options(case):
     """With the values that are checked only where they are given."""
     given = {
         "manifold_pressure_accuracy_kpa": 0.5, "crankcase_pressure_accuracy_kpa": 0.005, "hc_contamination_check_h": 2,
         "conditioning_room_k": [294, 297], "conditioning_dew_point_k": [282, 283],
         "ageing_extra_fuel_pct": 20, "ageing_stabilisation_h": 100, "ageing_retest_h": 40,
-        "runs_with_regeneration": 1, "runs_without_regeneration": 3,
+        "runs_with_regeneration": 1, "runs_without_regeneration": 3, "ageing_breakdown": False,
     }  # fmt: skip
     return case.given({f"conditions.{key}": value for key, value in given.items()})
 

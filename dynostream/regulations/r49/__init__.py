@@ -32,7 +32,7 @@ from dynostream.plan.regulation import Regulation
 from dynostream.procedure import analysers, mapping, running
 from dynostream.regulations.r49 import clauses, dual_fuel, instruments, series_04
 from dynostream.regulations.r49.deterioration import check_ageing, deterioration_factors
-from dynostream.regulations.r49.etc_validation import etc_omissions, etc_tolerances
+from dynostream.regulations.r49.etc_validation import etc_omissions, etc_tolerances, has_early_tolerances
 from dynostream.regulations.r49.european_procedure import check_european
 from dynostream.regulations.r49.limits import is_screening, standard_limits
 from dynostream.regulations.r49.procedure import check_harmonised
@@ -102,13 +102,13 @@ def _begin(test: TestFile) -> Plan:
 
 def _check_cycle(plan: Plan, length_s: float, lacks: str) -> None:
     test, annex = plan.test, _annex(plan.test)
-    early = test.validation.early_gas_tolerances
-    if early and not (_is_european(test) and fuel_name(test) in GASEOUS):
+    if test.validation.early_gas_tolerances and not (_is_european(test) and fuel_name(test) in GASEOUS):
         raise InputError(
             "validation.early_gas_tolerances is for gas engines on the ETC (R49 Annex 4, Appendix 2, 3.9.3)."
         )
     if _is_european(test):
         appendix = f"{annex}, Appendix 2"
+        early = has_early_tolerances(plan, f"{appendix}, 3.9.3")
         rules = CycleRules(
             lambda r: etc_tolerances(r, early), etc_omissions, f"{appendix}, 3.9.3", f"{appendix}, 3.9.2"
         )

@@ -1,5 +1,6 @@
 """The ETC's regressions: UN R49 04 series, Annex 4, Appendix 2, 3.9.3."""
 
+import datetime
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,27 @@ import numpy as np
 from dynostream.arrays import Mask
 from dynostream.cycles.reference import Reference
 from dynostream.cycles.tolerances import Feedback, Tolerance
+from dynostream.errata import Erratum
+from dynostream.plan import Plan
+from dynostream.procedure.bounded import holds
+
+_EARLY_UNTIL = datetime.date(2005, 10, 1)
+
+
+def has_early_tolerances(plan: Plan, clause: str) -> bool:
+    """A later test that asks for them is held to the usual ones, which it may well meet."""
+    day = plan.test.instruments.test_date
+    if not plan.test.validation.early_gas_tolerances:
+        return False
+    if not Erratum.PROCEDURE.corrected:
+        return True
+    if day and day > _EARLY_UNTIL:
+        plan.notes.append(
+            f"The wider tolerances for gas engines ended on {_EARLY_UNTIL}, so they are not used ({clause})."
+        )
+        return False
+    holds(plan, "early_gas_tolerances", clause, f"until {_EARLY_UNTIL}", bool(day) or None, "instruments.test_date")
+    return True
 
 
 def etc_tolerances(reference: Reference, early_gas: bool) -> dict[str, Tolerance]:

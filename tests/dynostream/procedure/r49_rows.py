@@ -70,14 +70,20 @@ def _harmonised(series):
         channel("hc_line_temperature", 453, 473), channel("nh3_line_temperature", 453, 473),
         channel("filter_temperature", 315, 325), channel("diluent_temperature", 293, 325),
         Span("weighing_room.dew_point", f"{_BALANCE}.dew_point_k", 281.5, 283.5, _BALANCE),
-        condition("map_logging_hz", 1), condition("nox_converter_k", 328), condition("weighing_room_stable_min", 60),
+        condition("map_logging_hz", 1), condition("weighing_room_stable_min", 60),
         condition("exhaust_flow_response_s", None, 10), condition("reference_filters_age_days", None, 366),
         optional("manifold_pressure_accuracy_kpa", None, 1), optional("crankcase_pressure_accuracy_kpa", None, 0.01),
+        optional("after_treatment_pipe_diameters", 4), optional("probe_to_outlet_mm", 500),
+        optional("map_warm_up_pct", -2, 2), condition("cranking_overrun_s", None, 1),
+        Span("cranking_speed", "conditions.cranking_speed_rpm", 150, 250),
         *rows.AGEING,
     ]  # fmt: skip
     SPANS[f"{series} whtc"] = [
         condition("soak_min", 9, 11),
         condition("residence_s", 0.5, 5),
+        optional("command_rate_hz", 5),
+        optional("counter_signal_error_pct", -0.1, 0.1),
+        optional("counter_signal_rate_hz", 1),
         Span("weighing_room.temperature", f"{_BALANCE}.temperature_k", 294, 296, _BALANCE),
     ]
     SPANS[dilute] = [condition("bag_analysis_min", None, 30), condition("background_analysis_min", None, 60)]
@@ -248,7 +254,7 @@ def _european(series):
         condition("filter_diameter_mm", 45.9),  # The least that a filter of nominally 47 mm measures.
         condition("filter_pressure_rise_kpa", None, 25),
         Span("reference_filters_time", "conditions.reference_filters_h", None, 4),
-        channel("filter_temperature", None, 325), channel("diluent_temperature", 293, 325),
+        channel("filter_temperature", None, 325),
         channel("filter_face_velocity", 0.35, 0.8), channel("hc_line_temperature", 453, 473),
     ]  # fmt: skip
     SPANS[esc] = [
@@ -257,10 +263,11 @@ def _european(series):
         condition("back_pressure_kpa", 19, 21), condition("exhaust_volume_l", 60, 140),
         condition("fuel_temperature_k", 308, 314),
         condition("probe_temperature_k", 343), condition("filter_sampling_end_s", None, 5), *filters,
+        optional("after_treatment_pipe_diameters", 4), optional("filter_gap_mm", None, 100),
     ]  # fmt: skip
     SPANS[etc] = [
         condition("bag_analysis_min", None, 20), condition("background_analysis_min", None, 20),
-        condition("filter_return_min", None, 60), condition("map_logging_hz", 1), condition("nox_converter_k", 328),
+        condition("filter_return_min", None, 60), condition("map_logging_hz", 1), optional("command_rate_hz", 5),
         *filters,
     ]  # fmt: skip
     SPANS[f"{etc} GR"] = [condition("preconditioning_cycles", 2), condition("run_in_co_change_pct", None, 25)]
@@ -275,11 +282,12 @@ def _european(series):
             {"conditions.fuel_temperature_specified_k": specified, "conditions.fuel_temperature_k": k}
         )
 
-    def references(case, mean_ug):
-        return case.given({_REFERENCES: [mean_ug + 9, mean_ug - 9], "conditions.filter_stain_mm": 37})
+    def references(case, mean_ug, paired=False):
+        keys = {_REFERENCES: [mean_ug + 9, mean_ug - 9], "conditions.filter_stain_mm": 37}
+        return case.given(keys | {"conditions.reference_filters_paired": paired})
 
     def with_backup(case, mean_ug):
-        return references(case, mean_ug).given({"particulates.backup_filter.gain_mg": 0.001})
+        return references(case, mean_ug, None).given({"particulates.backup_filter.gain_mg": 0.001})
 
     def background(case, ppm):
         return case.during(case.time_s[-30], case.time_s[-1] + 1, tunnel_air_co2=400 + ppm)
@@ -300,6 +308,9 @@ def _european(series):
         # 5 % of 0.5 mg, and 7.5 % for a pair, on the 1075 mm2 of a 37 mm stain.
         Row(esc, "reference_filters", references, (25, -25), (25.1, -25.1), missing(_REFERENCES)),
         Row(esc, "reference_filters", with_backup, (37.5,), (37.6,)),
+        Row(esc, "reference_filters", partial(references, paired=True), (37.5,), (37.6,)),
+        Row(esc, "reference_filters", partial(references, paired=None), (25,), (37.6,),
+            {"reference_filters_paired": lambda case: references(case, 25.1, None)}),
         Row(esc, "weighing_room.temperature", _in_room, ((292, 280), (298, 285)), ((291.9, 280), (298.1, 285)),
             {"balance_before": _BALANCE}),
         Row(esc, "weighing_room.dew_point", _in_room, ((293, 279.5), (297, 285.5)), ((293, 279.4), (297, 285.6))),
@@ -313,7 +324,7 @@ def _european(series):
         Row(esc, "mode.2.repeat.1.speed", _off_in_repeat, (49.9,), (50.1,)),
         Row(esc, "map_points", _with_points, (250,), (), {"engine.full_load": lambda case: _with_points(case, 251)}),
         Row(f"{esc} tracer", "background_drift.nox", "conditions.background_nox_ppm", ([1, 6],), ([1, 6.1],)),
-        Row(etc, "samples_drawn_off", _drawn_off, ((0.499, False),), ((0.501, False),)), rows.cvs_temperature(etc),
+        rows.cvs_temperature(etc),
         Row(f"{etc} GR", "fuel_ratios", unknown={"fuel_ratios.others": "fuel_ratios"}),
         Row(f"{etc} GR", "fuel_ratios.2.nox", _OTHER_NOX, (2,), (2.001,)),
         *rows.proportionality(f"{etc} partial-flow"), *_reference_fuels(series),

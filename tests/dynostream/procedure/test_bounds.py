@@ -7,15 +7,15 @@ from functools import cache
 import pytest
 from pytest import approx
 
-from tests.dynostream.procedure import non_road_rows, r49_rows
+from tests.dynostream.procedure import cell_rows, european_rows, non_road_rows, r49_rows
 from tests.dynostream.procedure.rows import changed
 from tests.lab.cases import check
 from tests.lab.lawful import every_name, names_in
 
 pytestmark = pytest.mark.xdist_group("requirements")  # The lawful tests are then built and evaluated once.
 
-SPANS = r49_rows.SPANS | non_road_rows.SPANS
-ROWS = r49_rows.ROWS + non_road_rows.ROWS
+SPANS = r49_rows.SPANS | non_road_rows.SPANS | european_rows.SPANS
+ROWS = r49_rows.ROWS + non_road_rows.ROWS + cell_rows.ROWS + european_rows.ROWS
 _STEP = {"lowest": -0.01, "highest": 0.01}
 
 # The limits, and the checks of the calculation and the cycle. The tests of their methods cover them.
@@ -23,7 +23,7 @@ _ELSEWHERE = """
     nox co co2 thc nmhc ch4 nh3 pm pn smoke thc_nox thc_nox_co instrument.* coverage.* completed test_file
     atmospheric_factor humidity_range saturation_polynomial ethanol.* sample_line lambda_shift drift.*
     cycle.* regression* modes mode.targets nox_control_point.N nox_control_point.N.area
-    smoke.peaks smoke.rate smoke.scatter.* smoke.zero_drift smoke_picked_speed
+    early_gas_tolerances smoke.peaks smoke.rate smoke.scatter.* smoke.zero_drift smoke_picked_speed
     gases background.* dilution_factor *dry_to_wet_factor dilute_mass consumption
     particulates buoyancy filter_gain effective_weight* cold_start cold_start.GAS deterioration fuel_ratios.N
 """
