@@ -1,7 +1,7 @@
 """How the engine behind the deterioration factors was aged."""
 
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import if_given
+from dynostream.procedure.bounded import holds, if_given
 
 
 def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_clause: str) -> None:
@@ -9,3 +9,8 @@ def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_cla
     if_given(plan, "ageing_extra_fuel_pct", fuel_clause, highest=30)
     if_given(plan, "ageing_stabilisation_h", stabilisation_clause, 60, 125)
     if_given(plan, "ageing_retest_h", retest_clause, highest=100)
+
+
+def breakdown(plan: Plan, clause: str) -> None:
+    if (broke_down := plan.test.conditions.ageing_breakdown) is not None:
+        holds(plan, "ageing_breakdown", clause, "none", not broke_down)

@@ -8,7 +8,7 @@ from dynostream.arrays import Array
 from dynostream.bounds import within
 from dynostream.plan import Outcome, Plan
 from dynostream.plan.instrument_use import use_of
-from dynostream.procedure.bounded import declared, holds, logged
+from dynostream.procedure.bounded import above, declared, holds, logged
 from dynostream.result import Check
 from dynostream.signals.timeline import Timeline
 from dynostream.testfile.channels import GASES
@@ -79,6 +79,28 @@ def ammonia(plan: Plan, clause: str, lowest_k: float, highest_k: float, of_set_p
         logged(plan, name, clause, lowest_k, highest_k)
 
 
+def ammonia_drift_interval(plan: Plan, clause: str) -> None:
+    """The maker's figure stands in for readings of the drift only if it is for a longer time than the run."""
+    given, drift = plan.test.conditions, plan.test.drift.get("nh3")
+    if not plan.has("nh3") or given.ammonia_drift_specified_pct is None or (drift and drift.responses()):
+        return
+
+    def checks(outcome: Outcome) -> Iterator[Check]:
+        hours, run_h = given.ammonia_drift_interval_h, outcome.timeline.duration_s / 3600
+        covers = hours is not None and hours > run_h
+        lacks = "conditions.ammonia_drift_interval_h above the test's length, or zero and span in [drift.nh3]"
+        yield Check(
+            "ammonia_drift_interval", clause, hours, f"> {run_h:.4g} h", covers or None, None if covers else lacks
+        )
+
+    plan.checks.append(checks)
+
+
+def has_cld(plan: Plan) -> bool:
+    """A NOx analyser works by chemiluminescence, unless its linearity check names another principle."""
+    return plan.has("nox") and "converter" in (use_of(plan).has or ())
+
+
 def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:
     if plan.test.gas_unit("thc"):
         logged(plan, "hc_line_temperature", clause, middle_k - off_k, middle_k + off_k)
@@ -86,17 +108,26 @@ def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:
 
 def nox_temperatures(plan: Plan, clause: str, of_path: bool = True) -> None:
     """Of a chemiluminescence analyser: the walls that lead to it, and the converter of one that reads wet."""
-    if not plan.has("nox") or "converter" not in (use_of(plan).has or ()):
+    if not has_cld(plan):
         return
     if of_path:
         declared(plan, "nox_path_k", clause, 328, 473)
     if plan.test.channels["nox"].basis == "wet":
-        declared(plan, "nox_converter_k", clause, lowest=328)
+        above(plan, "nox_converter_k", clause, 328)
 
 
 def hc_bag(plan: Plan, clause: str) -> None:
     if "thc" in plan.test.bags.sample:
         declared(plan, "hc_bag_k", clause, 453, 475)
+
+
+def nox_bag(plan: Plan, clause: str) -> None:
+    if "nox" not in plan.test.bags.sample:
+        return
+    if dew_point_k := plan.test.conditions.nox_bag_dew_point_k:
+        above(plan, "nox_bag_k", clause, dew_point_k)
+    else:
+        plan.lacks("nox_bag", clause, "above the dew point", "conditions.nox_bag_k and nox_bag_dew_point_k")
 
 
 def dryer(plan: Plan, clause: str) -> None:

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 _UNITS = {
     "k": "K", "kpa": "kPa", "min": "min", "s": "s", "h": "h", "l": "l", "mm": "mm", "kw": "kW", "pct": "%",
-    "ug": "µg", "ppm": "ppm", "hz": "Hz", "days": "days",
+    "ug": "µg", "ppm": "ppm", "hz": "Hz", "days": "days", "rpm": "rpm",
 }  # fmt: skip
 
 
@@ -40,6 +40,13 @@ def if_given(plan: Plan, key: str, clause: str, lowest: float = -inf, highest: f
     """`conditions.KEY`, for a requirement on something that need not be done at all."""
     if getattr(plan.test.conditions, key) not in (None, ()):
         declared(plan, key, clause, lowest, highest)
+
+
+def above(plan: Plan, key: str, clause: str, bound: float) -> None:
+    """`conditions.KEY`, where the bound itself is too low."""
+    (name, unit), value = _name_and_unit(key), getattr(plan.test.conditions, key)
+    passed, lacks = (None, f"conditions.{key}") if value is None else (value > bound, None)
+    plan.note_check(Check(name, clause, value, f"> {bound:g} {unit}", passed, lacks))
 
 
 def undecided(check: Check, lacks: str, if_so: bool = True) -> Check:

@@ -5,7 +5,7 @@ from math import inf
 
 from dynostream.bounds import within
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import as_specified, declared, holds
+from dynostream.procedure.bounded import as_specified, declared, holds, undecided
 
 Bounds = Callable[[float], tuple[float, float]]
 
@@ -61,6 +61,18 @@ def crankcase(plan: Plan, clause: str, may_be_open: bool | None = True) -> None:
 
 def _limited_without(plan: Plan, given: Collection[str]) -> list[str]:
     return [name for name in plan.specific if plan.is_limited(name) and name not in (*given, "nh3")]
+
+
+def regeneration_counts(plan: Plan, clause: str, one_if_steady: bool = False) -> None:
+    """The runs behind the factors, if given. `one_if_steady` lets steady emissions excuse the second without."""
+    given = plan.test.conditions
+    without, steady = given.runs_without_regeneration, given.steady_between_regenerations if one_if_steady else False
+    if (given.runs_with_regeneration, without) == (None, None):
+        return
+    declared(plan, "runs_with_regeneration", clause, lowest=1)
+    name = "runs_without_regeneration"
+    check = within(name, clause, without, lowest=1 if steady else 2, lacks=f"conditions.{name}")
+    plan.note_check(undecided(check, "conditions.steady_between_regenerations", without == 1 and steady is None))
 
 
 def regeneration(plan: Plan, clause: str, factors_needed: bool) -> None:

@@ -2,7 +2,7 @@
 
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import declared
+from dynostream.procedure.bounded import declared, holds
 from dynostream.result import Check
 
 
@@ -17,6 +17,18 @@ def sweep(plan: Plan, clause: str, or_in_minutes: bool = True) -> None:
         span_rpm = float(speeds[-1] - speeds[0])
         declared(plan, "map_sweep_s", clause, span_rpm / 9, span_rpm / 7)
     declared(plan, "map_logging_hz", clause, lowest=1)
+
+
+def direction(plan: Plan, clause: str) -> None:
+    """Only an engine with neither a governor nor a turbocharger may be mapped with falling speed."""
+    engine, downward = plan.test.engine, plan.test.conditions.map_downward
+    if downward is None or not engine.full_load:
+        return
+    barred = engine.governor or engine.steep_governor or engine.aspiration == "turbocharged"
+    known = barred or None not in (engine.governor, engine.aspiration)
+    passed = not downward or (not barred if known else None)
+    allowed = "only without a governor and a turbocharger"
+    holds(plan, "map_downward", clause, allowed, passed, "engine.governor and engine.aspiration")
 
 
 def end(plan: Plan, clause: str) -> None:

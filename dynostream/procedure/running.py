@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from dynostream.arrays import stretches
 from dynostream.bounds import within
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure.bounded import declared, holds, undecided
+from dynostream.procedure.bounded import as_specified, declared, holds, undecided
 from dynostream.result import Check
 from dynostream.testfile import TestFile
 from dynostream.testfile.channels import GASES
@@ -59,6 +59,10 @@ def _runs_on(test: TestFile) -> bool:
     return given.regeneration_continued and given.regeneration in (None, "periodic") and not is_cold(test)
 
 
+def follows_soak(test: TestFile) -> bool:
+    return not is_cold(test) and not _runs_on(test)
+
+
 def engine_start(plan: Plan, clause: str, any_by_starter: bool = False) -> None:
     """Sampling begins as the engine is cranked. With `any_by_starter`, only a dynamometer has a longest time."""
     given, seconds = plan.test.conditions, plan.test.test.engine_start_s
@@ -70,10 +74,21 @@ def engine_start(plan: Plan, clause: str, any_by_starter: bool = False) -> None:
         plan.note_check(check)
 
 
+def cranking(plan: Plan, clause: str, only_by_dynamometer: bool) -> None:
+    """It ends within 1 s of the start. Where only a dynamometer is bound, so is its speed."""
+    given = plan.test.conditions
+    if _runs_on(plan.test) or (only_by_dynamometer and given.starter_motor):
+        return
+    declared(plan, "cranking_overrun_s", clause, highest=1)
+    if only_by_dynamometer:
+        usual = given.cranking_speed_specified_rpm
+        as_specified(plan, "cranking_speed_rpm", clause, "within 25 %", lambda rpm: (0.75 * rpm, 1.25 * rpm), usual)
+
+
 def cold_and_hot(plan: Plan, cold_clause: str, soak_clause: str, soak_min: float) -> None:
     test, cold = plan.test, plan.test.cold_start
     if is_cold(test):
-        declared(plan, "start_temperatures_k", cold_clause, 293, 303, count=2)
+        declared(plan, "start_temperatures_k", cold_clause, 293, 303, count=2 + test.conditions.after_treatment)
     elif _runs_on(test):
         plan.notes.append("This run continues a regeneration from the run before it, so it has no soak.")
     else:

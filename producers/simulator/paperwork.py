@@ -10,7 +10,7 @@ _SET_UP = {
     "intake_restriction_kpa": 4.9, "intake_restriction_specified_kpa": 5,
     "back_pressure_kpa": 22, "back_pressure_specified_kpa": 25,
     "fuel_temperature_k": 311, "fuel_temperature_specified_k": [306, 316],
-    "map_sweep_s": 200, "map_logging_hz": 10, "regeneration": "none",
+    "map_sweep_s": 200, "map_logging_hz": 10, "regeneration": "none", "starter_motor": True,
 }  # fmt: skip
 _SAMPLING = {
     "probe_temperature_k": 420, "drift_check_min": 6, "dilution_running_min": 20, "residence_s": 1.2,

@@ -76,6 +76,7 @@ def _cases(lawful):
         )
     yield from _transient(lawful("r49-07 whsc").without("particulates.filter"))
     yield from _on_other_fuels(lawful("r49-07 whtc G25"))
+    yield lawful("r49-07 whsc full-flow").without("deterioration.factors.nh3")
     yield _with_methane(lawful("r49-07 whsc dilute"))
     yield _aborted(lawful("r49-07 whsc dilute").without("channels.intake_temperature"))
 
@@ -87,6 +88,7 @@ def _cases(lawful):
     yield from _hot(lawful("r96 nrtc regenerating").without("conditions.regeneration_runs"))
     yield from _on_other_fuels(lawful("r96 c2 G25"))
     yield _with_methane(lawful("r96 nrtc dilute"))
+    yield lawful("r96 c2 hydrogen").without("conditions.fuel_certificate")
     yield _aborted(lawful("r96 g2").without("engine.displacement_cm3"))
     yield lawful("r96 nrtc").given(
         {"engine.full_load": _BELOW_19_KW, "engine.rated_power_kw": 20, "limits.category": "NRE"}

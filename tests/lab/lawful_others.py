@@ -28,6 +28,7 @@ from tests.lab.lawful_parts import (
     with_ammonia,
     with_counter,
     with_options,
+    with_tracer,
 )
 
 CASES = Catalogue()
@@ -65,9 +66,16 @@ def _filter_for_each_mode(case):
     return case.given({"particulates.filter": {"gain_mg": [0.03] * count}, "particulates.sample_kg": [2] * count})
 
 
+_CONTAMINANTS = """
+    water hydrocarbons methane oxygen helium nitrogen argon co2 co sulphur formaldehyde formic_acid ammonia halogens
+"""
+_CERTIFICATE = {"hydrogen_index_pct": 99.99, "other_gases_ppm": 100} | {f"{n}_ppm": 0 for n in _CONTAMINANTS.split()}
+_PURE = {"conditions.fuel_certificate": _CERTIFICATE}
+
+
 def _hydrogen(case):
     case = case.without("channels.co2", "drift.co2").logged(fuel_flow=case.series("air_flow") / 80)
-    return case.constants(sample_line_temperature=400).given({"fuel.name": "hydrogen"})
+    return case.constants(sample_line_temperature=400).given({"fuel.name": "hydrogen"} | _PURE)
 
 
 def _with_background(case):
@@ -89,7 +97,15 @@ def _metered(meter, given, case):
 
 def point(speed_rpm, torque_nm, **per_kwh):
     clean = {"nox": 0.2, "co": 0.5, "thc": 0.05, "pm": 0.005, "pn": 1e11}
-    return {"speed_rpm": speed_rpm, "torque_nm": torque_nm, "per_kwh": clean | per_kwh}
+    times = {"duration_s": 200, "sampling_s": 130, "filter_sampling_s": 130}
+    return {"speed_rpm": speed_rpm, "torque_nm": torque_nm, "per_kwh": clean | per_kwh} | times
+
+
+_INSTALLED = {
+    "shared_barometer_kpa": 0.2, "shared_hygrometer_k": -0.1, "feedback_update_hz": 50,
+    "coolant_k": [355, 360], "coolant_specified_k": [350, 365], "oil_k": [370, 380], "oil_specified_k": [360, 390],
+    "crankcase_back_pressure_kpa": 0.1, "crankcase_back_pressure_specified_kpa": [-0.2, 0.5],
+}  # fmt: skip
 
 
 for cycle in ("nrtc", "lsi-nrtc", *DISCRETE, *(f"rmc-{name}" for name in RAMPED)):
@@ -98,12 +114,23 @@ CASES.vary("r96 nrtc cold", "r96 nrtc", cold)
 CASES.add("r96 nrtc partial-flow", lambda: non_road("nrtc", hz=5))
 CASES.vary("r96 nrtc dilute", "r96 nrtc", lambda case: _with_background(diluted(case, "co", "co2")))
 CASES.vary("r96 nrtc look-ahead", "r96 nrtc partial-flow", lambda case: with_options(looking_ahead(case)))
-CASES.vary("r96 g2 bags", "r96 g2", lambda case: diluted(case, "thc", "co2"))
+CASES.vary("r96 g2 bags", "r96 g2", lambda case: diluted(case, "nox", "thc", "co2"))
 for meter, keys in _CALIBRATED.items():
     CASES.vary(f"r96 g2 {meter}", "r96 g2 bags", partial(_metered, meter, keys))
 CASES.vary("r96 g2 steps", "r96 g2", {"conditions.map_load_sweep_s": None, "conditions.map_step_s": 20})
+CASES.vary("r96 g2 declared", "r96 g2", {"conditions.map_torque_nm": 20.5})
+CASES.vary("r96 lsi-nrtc installed", "r96 lsi-nrtc", {f"conditions.{key}": v for key, v in _INSTALLED.items()})
+CASES.vary(
+    "r96 rmc-g2 ramp",
+    "r96 rmc-g2",
+    {"conditions.warmed_up": None, "conditions.lead_in_ramp_s": 20, "conditions.lead_in_s": 7},
+)
+CASES.vary(
+    "r96 nrtc minimum-reagent", "r96 nrtc", {"limits.minimum_reagent": True, "cold_start": None, "deterioration": None}
+)
 CASES.vary("r96 nrtc double", "r96 nrtc", double)
 CASES.vary("r96 nrtc dried", "r96 nrtc", dried)
+CASES.vary("r96 nrtc tracer", "r96 nrtc", with_tracer)
 CASES.vary("r96 nrtc regenerating", "r96 nrtc", regenerating)
 CASES.vary("r96 nrtc aged", "r96 nrtc", aged([0, 1500, 3000], 8000))
 CASES.vary(
@@ -135,7 +162,7 @@ for cycle in ("g1", "g2", "rmc-g2"):
 CASES.add(
     "r96 c1 points",
     lambda: non_road("c1", points=[(1400, 600), (1600, 500), (1900, 800)]).given(
-        {f"control_points.{n}.per_kwh.pm": 0.005 for n in "123"}
+        {f"control_points.{n}": {"per_kwh": {"pm": 0.005}, "filter_sampling_s": 120} for n in "123"}
     ),
 )
 for cycle in ("rmc-c1", "rmc-d2"):

@@ -26,5 +26,12 @@ def deterioration_factors(plan: Plan) -> dict[str, float] | None:
 
 
 def check_ageing(plan: Plan) -> None:
-    if plan.test.test.regulation == "r49-07":
-        ageing.schedule(plan, f"{_ANNEX}, 3.2.1.9", f"{_ANNEX}, 3.3.1.1", f"{_ANNEX}, 3.4.1")
+    if plan.test.test.regulation != "r49-07":
+        return
+    ageing.schedule(plan, f"{_ANNEX}, 3.2.1.9", f"{_ANNEX}, 3.3.1.1", f"{_ANNEX}, 3.4.1")
+    ageing.breakdown(plan, f"{_ANNEX}, 4.4.2")
+    setup = plan.test.deterioration
+    is_limited = plan.test.limits.standard and plan.limits and plan.limit("nh3") and "nh3" in plan.final
+    # Ammonia's assigned factor is 1, which leaves its result as it is.
+    if setup and is_limited and not setup.assigned and "nh3" not in (*setup.factors, *setup.results):
+        plan.lacks("deterioration.nh3", f"{_ANNEX}, 3.7", "applied", "a factor for nh3 in [deterioration]")

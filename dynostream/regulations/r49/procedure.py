@@ -1,13 +1,14 @@
 """How a WHTC or WHSC must be run: UN R49 07 series, Annex 4, which Annex 4B of the 05 series is taken to match."""
 
 from dynostream.plan import Plan
-from dynostream.procedure import analysers, dilution, engine, filters, flows, mapping, running
+from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running, tracer
 from dynostream.procedure.bounded import declared, if_given
 from dynostream.testfile.channels import GASES
 
 
 def check_harmonised(plan: Plan, annex: str) -> None:
     _engine(plan, annex)
+    _installation(plan, annex)
     _running(plan, annex)
     _gases(plan, annex)
     if plan.sampler or dilution.has_cvs(plan):
@@ -21,13 +22,25 @@ def _engine(plan: Plan, annex: str) -> None:
     engine.intake_restriction(plan, f"{annex}, 6.4", "within 0.3 kPa", lambda most: (most - 0.3, most + 0.3))
     engine.harmonised_back_pressure(plan, f"{annex}, 6.5")
     engine.regeneration(plan, f"{annex}, 6.6", factors_needed=plan.test.test.phase != "cold")
+    engine.regeneration_counts(plan, f"{annex}, 6.6.2", one_if_steady=True)
     engine.fuel_temperature(plan, f"{annex}, 6.9")
     aspiration = plan.test.engine.aspiration
     engine.crankcase(plan, f"{annex}, 6.10", may_be_open=aspiration != "natural" if aspiration else None)
     if_given(plan, "manifold_pressure_accuracy_kpa", f"{annex}, 6.11.1.1", highest=1)
     if_given(plan, "crankcase_pressure_accuracy_kpa", f"{annex}, 6.11.1.2", highest=0.01)
     mapping.sweep(plan, f"{annex}, 7.4.3")
+    if_given(plan, "map_warm_up_pct", f"{annex}, 7.4.1", -2, 2)
+    mapping.direction(plan, f"{annex}, 7.4.4")
     mapping.end(plan, f"{annex}, 7.4.2 and 7.4.6")
+
+
+def _installation(plan: Plan, annex: str) -> None:
+    installation.after_treatment_pipe(plan, f"{annex}, 6.6")
+    if plan.test.test.cycle == "whtc":
+        installation.command_rate(plan, f"{annex}, 7.6.5")
+    installation.dryer_kind(plan, f"{annex}, 9.3.1.8")
+    installation.raw_probe(plan, f"{annex}, 9.3.10 and 9.4.3.1")
+    installation.counter_signal(plan, f"{annex}, 10.3.2")
 
 
 def _running(plan: Plan, annex: str) -> None:
@@ -40,6 +53,7 @@ def _running(plan: Plan, annex: str) -> None:
         declared(plan, "soak_min", f"{annex}, 7.7.2", 4, 6)
         declared(plan, "lead_in_s", f"{annex}, 7.7.3", highest=60)
         running.stall(plan, f"{annex}, 7.7.6")
+    running.cranking(plan, f"{annex}, 7.6.2(b)", only_by_dynamometer=True)
     clause = f"{annex}, 7.6.6"
     running.continuous(plan, clause)
     if plan.test.test.sampling == "dilute":
@@ -54,10 +68,15 @@ def _gases(plan: Plan, annex: str) -> None:
     used = plan.calculation.needed_for(["exhaust_kg_per_s"])
     analysers.response_time(plan, f"{annex}, 8.4.1.2", 10, [name for name in running.FLOWS if name in used])
     flows.exhaust_flow_response(plan, f"{annex}, 8.4.1.2")
+    for check in (tracer.mixing, tracer.in_range, tracer.background):
+        check(plan, f"{annex}, 8.4.1.5")
     analysers.nox_temperatures(plan, f"{annex}, 9.3.2.6.1")
     analysers.hc_bag(plan, f"{annex}, 9.3.11(a)")
+    analysers.nox_bag(plan, f"{annex}, 9.3.11(a)")
     analysers.ammonia(plan, f"{annex}, A.7.2", 453, 473)
-    analysers.dryer(plan, f"{annex}, 9.3.9.4.1")
+    analysers.ammonia_drift_interval(plan, f"{annex}, A.7.3.4.2(b)")
+    if analysers.has_cld(plan):
+        analysers.dryer(plan, f"{annex}, 9.3.9.4.1")
     if plan.test.engine.ignition == "compression":
         analysers.heated_line(plan, f"{annex}, 9.3.2.4", 463, 10)
     if not running.is_cold(plan.test):  # These times run from the end of the hot run.
@@ -87,6 +106,7 @@ def _filters(plan: Plan, annex: str) -> None:
     declared(plan, "filter_conditioning_after_min", f"{annex}, 7.8.3", lowest=60)
     filters.harmonised_sampling(plan, f"{annex}, 9.4.2(b)", f"{annex}, 9.4.2(c)")
     declared(plan, "filter_efficiency_pct", f"{annex}, 9.4.4.1", lowest=99)
+    installation.filter_material(plan, f"{annex}, 9.4.4.1")
     filters.size(plan, f"{annex}, 9.4.4.2", stain_mm=38, largest_mm=47.1)
     filters.face_velocity(plan, f"{annex}, 9.4.4.3", heavy_least=0.50)
     plan.note_check(*filters.weighing_room(plan, f"{annex}, 9.4.5.1", off_k=1, relative_humidity=False))

@@ -46,6 +46,7 @@ def check_ageing(plan: Plan) -> None:
     if _small_category(test):
         return
     ageing.schedule(plan, f"{_ANNEX}, 3.2.2.1.8", f"{_ANNEX}, 3.2.3.1.1", f"{_ANNEX}, 3.2.4.1")
+    ageing.breakdown(plan, f"{_ANNEX}, 3.5.2")
     given = test.deterioration.factors.keys() if test.deterioration and test.limits.category and plan.limits else ()
     if "thc_nox" in given and not {"thc", "nox"} <= set(given):
         lacks = "deterioration.factors for thc and for nox"

@@ -7,9 +7,17 @@ from dynostream.bounds import within
 from dynostream.cycles import non_road
 from dynostream.cycles.non_road_speeds import family
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, dilution, engine, filters, flows, running
+from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running, tracer
 from dynostream.procedure.bounded import declared, holds, if_given, undecided
-from dynostream.regulations.r96 import categories, control_area, deterioration, speeds
+from dynostream.regulations.r96 import (
+    categories,
+    control_area,
+    deterioration,
+    hydrogen,
+    mode_samples,
+    preparation,
+    speeds,
+)
 from dynostream.regulations.r96.clauses import ANNEX_VI as VI
 from dynostream.result import Check
 from dynostream.testfile.channels import GASES
@@ -28,7 +36,11 @@ def check_procedure(plan: Plan) -> None:
     categories.check_category(plan)
     control_area.check_applies(plan)
     _engine(plan)
+    preparation.check_installation(plan)
+    if fuel_name(plan.test) == "hydrogen":
+        hydrogen.check_reference_fuel(plan)
     speeds.check_map(plan)
+    mapping.direction(plan, f"{VI}, 7.6.2(d)")
     speeds.check_speeds(plan)
     deterioration.check_ageing(plan)
     (_modes if plan.modal else _cycle)(plan)
@@ -51,9 +63,8 @@ def _engine(plan: Plan) -> None:
     engine.intake_restriction(plan, f"{VI}, 6.4.2", "within 0.3 kPa", lambda most: (most - 0.3, max(most + 0.3, dirty)))
     engine.harmonised_back_pressure(plan, f"{VI}, 6.5")
     engine.regeneration(plan, f"{VI}, 6.6", factors_needed=False)
-    if (given.runs_with_regeneration, given.runs_without_regeneration) != (None, None):
-        declared(plan, "runs_with_regeneration", f"{VI}, 6.6.2.1", lowest=1)
-        declared(plan, "runs_without_regeneration", f"{VI}, 6.6.2.1", lowest=2)
+    installation.after_treatment_pipe(plan, f"{VI}, 6.6")
+    engine.regeneration_counts(plan, f"{VI}, 6.6.2.1")
     engine.fuel_temperature(plan, f"{VI}, 6.9")
     if family(plan.test) != "RLL":
         engine.crankcase(plan, f"{VI}, 6.10")
@@ -62,6 +73,7 @@ def _engine(plan: Plan) -> None:
 def _modes(plan: Plan) -> None:
     assert plan.modal
     test, clause, cycle = plan.test, f"{VI}, 7.8.1.2", plan.test.test.cycle
+    preparation.warm_up(plan)
     running.mode_order(plan, f"{clause}(a)")
     running.idle_speed(plan, f"{VI}, 7.8.1.3", non_road.idles(cycle))
     bounds = (120.0, inf) if non_road.has_short_modes(test) else (60.0, 180.0)
@@ -88,14 +100,22 @@ def _cycle(plan: Plan) -> None:
     if cycle == "nrtc":
         running.cold_and_hot(plan, f"{VI}, 7.4.2.1(a)", f"{VI}, 7.4.2.1(b)", soak_min=20)
         running.engine_start(plan, f"{VI}, 7.5.1.1 and 7.8.3.1")
+        running.cranking(plan, f"{VI}, 7.5.1.1", only_by_dynamometer=False)
+        if running.follows_soak(plan.test):
+            declared(plan, "analysers_on_s", f"{VI}, 7.4.2.1(c)", lowest=10)
     elif cycle == "lsi-nrtc":
         declared(plan, "warm_up_s", f"{VI}, 7.4.2.2", 180, 900)
         declared(plan, "lead_in_s", f"{VI}, 7.4.2.2", 29, 31)
-    elif plan.test.conditions.lead_in_s is not None:  # Only a ramp to the first mode has a wait after it.
-        declared(plan, "lead_in_s", f"{VI}, 7.8.2.1", 5, 10)
+    else:
+        preparation.before_ramped_cycle(plan)
+    if cycle in ("nrtc", "lsi-nrtc"):
+        installation.command_rate(plan, f"{VI}, 7.8.3")
     if cycle in ("nrtc", "lsi-nrtc") and not plan.test.cold_start:
         declared(plan, "preconditioning_cycles", f"{VI}, 7.3.1.1", lowest=1)
-    channels = ("speed", "torque", "pn", *GASES, *running.FLOWS, *running.CVS)
+    channels = ["pn", *GASES, *running.FLOWS, *running.CVS]
+    if cycle in ("nrtc", "lsi-nrtc"):  # A ramped cycle may do with a slower log of these two (7.8.2.4).
+        channels += ["speed", "torque"]
+        if_given(plan, "feedback_update_hz", f"{VI}, 7.8.3", lowest=5)
     running.logging_rate(plan, "logging_rate", f"{VI}, 7.8.3 and Table 6.7", channels, 1)
     running.continuous(plan, f"{VI}, 7.2.1.1")
     analysers.response_time(plan, f"{VI}, 8.1.5.3", 10, (*_QUICK, "nh3"))
@@ -106,9 +126,13 @@ def _cycle(plan: Plan) -> None:
 
 def _gases(plan: Plan) -> None:
     analysers.ammonia(plan, f"{VI}, Appendix 4, 2", 383, 464, of_set_point=True)
+    analysers.ammonia_drift_interval(plan, f"{VI}, Appendix 4, 3.4.2")
+    installation.dryer_kind(plan, f"{VI}, 9.3.2.3.1.2")
+    tracer.background(plan, "2017/654 Annex VII, 2.1.6.2")
     analysers.dryer(plan, f"{VI}, 9.3.2.3.1.1")
     analysers.heated_line(plan, f"{VI}, 9.3.2.2(b)", 464, 11)
     analysers.hc_bag(plan, f"{VI}, 9.3.2.4, Table 6.6")
+    analysers.nox_bag(plan, f"{VI}, 9.3.2.4, Table 6.6")
     if_given(plan, "hc_contamination_check_h", f"{VI}, 7.3.1.3", highest=8)
     if not running.is_cold(plan.test):
         _after_hot_run(plan)
@@ -133,6 +157,8 @@ def _dilution(plan: Plan) -> None:
     declared(plan, "dilution_running_min", f"{VI}, 7.3.1.4(h)", lowest=10)
     dilution.partial_flow(plan, f"{VI}, 8.2.1.2")
     dilution.full_flow(plan, f"{VI}, 8.2.1.1", 3.5, by_scatter=True)
+    if plan.modal:
+        mode_samples.check_proportional(plan, f"{VI}, 7.3.2.1 and 8.2.1.1", 3.5)
     dilution.least_ratio(plan, f"{VI}, 9.2.2(h) and 9.2.3.2", of_engine=False)
     dilution.residence(plan, f"{VI}, 9.2.2(i) and 9.2.3.2", full_flow_least_s=0.5)
     flows.partial_flow_control(plan, f"{VI}, 8.2.1.2")
@@ -148,6 +174,7 @@ def _dilution(plan: Plan) -> None:
 
 
 def _filters(plan: Plan) -> None:
+    installation.filter_material(plan, f"{VI}, 9.3.3.4.1")
     filters.harmonised_sampling(plan, f"{VI}, 9.3.3.4.3", f"{VI}, 9.2.2(d) and 9.2.3.2")
     filters.size(plan, f"{VI}, 9.3.3.4.2", stain_mm=37)
     filters.face_velocity(plan, f"{VI}, 9.3.3.4.4", heavy_least=0)

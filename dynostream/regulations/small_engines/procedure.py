@@ -8,7 +8,7 @@ from dynostream.cycles import non_road
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
 from dynostream.procedure import analysers, dilution, engine, running
-from dynostream.procedure.bounded import declared
+from dynostream.procedure.bounded import declared, if_given
 from dynostream.result import Check
 
 ANNEX = "2002/88/EC Annex IV"
@@ -34,6 +34,7 @@ def check_procedure(plan: Plan) -> None:
     analysers.nox_temperatures(plan, f"{ANNEX}, Appendix 1, 1.4.3.5")
     if test.test.sampling == "raw":
         analysers.heated_line(plan, f"{ANNEX}, Appendix 1, 1.4.3.4", 463, 10)
+        if_given(plan, "mixing_chamber_pipe_mm", f"{ANNEX}, Appendix 1, 1.4.4", lowest=610)
     else:
         _dilution(plan)
 

@@ -1,5 +1,7 @@
 """Bounds as 2017/654 Annexes III and VI, R96 5.6 and 2002/88/EC Annex IV print them."""
 
+from functools import partial
+
 from tests.dynostream.procedure import rows
 from tests.dynostream.procedure.rows import Row, Span, channel, condition, in_mode, missing, optional
 from tests.lab.engines import MAX_KW, N_HI
@@ -9,6 +11,7 @@ from tests.lab.lawful_parts import ROOM, SMALL, exhaust, scaled
 
 NRTC, DILUTE, D2, G2, POINTS = "r96 nrtc", "r96 nrtc dilute", "r96 d2", "r96 g2", "r96 rmc-c1 points"
 SMALL_G2, AHEAD = "2002-88 g2", "r96 nrtc look-ahead"
+HYDROGEN, _FUEL = "r96 c2 hydrogen", "conditions.fuel_certificate"
 _BALANCE, _REFERENCES, _TIMES = (
     "particulates.balance_after",
     "conditions.reference_filters_ug",
@@ -33,9 +36,11 @@ SPANS = {
         channel("hc_line_temperature", 453, 475), channel("filter_temperature", 315, 325),
         channel("diluent_temperature", 293, 325), channel(_AIR, 293, 303),
         Span("weighing_room.temperature", f"{_BALANCE}.temperature_k", 294, 296, _BALANCE),
-        condition("map_logging_hz", 1), condition("weighing_room_stable_min", 60),
+        condition("map_logging_hz", 1), condition("weighing_room_stable_min", 60), condition("analysers_on_s", 10),
         condition("balance_zeroed_h", None, 12), condition("weighing_session_h", None, 80),
         condition("reference_filters_conditioning_min", 30),
+        optional("after_treatment_pipe_diameters", 4), optional("command_rate_hz", 5),
+        condition("cranking_overrun_s", None, 1),
     ],
     DILUTE: [
         condition("bag_analysis_min", None, 30), condition("background_analysis_min", None, 60),
@@ -44,8 +49,23 @@ SPANS = {
     ],
     AHEAD: [*rows.LOOK_AHEAD, *rows.AGEING, optional("hc_contamination_check_h", None, 8)],
     "r96 g2 steps": [Span("map_step", "conditions.map_step_s", 15, removed="conditions")],
+    "r96 lsi-nrtc installed": [
+        optional("shared_barometer_kpa", -1, 1), optional("shared_hygrometer_k", -0.5, 0.5),
+        optional("feedback_update_hz", 5), condition("crankcase_back_pressure_kpa", -0.2, 0.5),
+    ],
+    "r96 rmc-g2 ramp": [condition("lead_in_ramp_s", 19, 21)],
+    POINTS: [
+        Span(f"control_point.1.{name}", f"control_points.1.{name}_s", least)
+        for name, least in (("duration", 180), ("sampling", 120), ("filter_sampling", 60))
+    ],
+    HYDROGEN: [
+        Span("reference_fuel.hydrogen_index", f"{_FUEL}.hydrogen_index_pct", 99.97),
+        *(Span(f"reference_fuel.{name}", f"{_FUEL}.{name}_ppm", None, most) for name, most in {
+            "other_gases": 300, "water": 5, "hydrocarbons": 2, "methane": 100, "oxygen": 5, "helium": 300,
+            "nitrogen": 300, "argon": 300, "co2": 2, "ammonia": 0.1, "halogens": 0.05}.items()),
+    ],
     "r96 g2 cfv": [condition("venturi_pressure_ratio", None, 0.85)],
-    "2002-88 g2 bags": [condition("bag_sampling_s", 180), condition("nox_converter_k", 328)],
+    "2002-88 g2 bags": [condition("bag_sampling_s", 180)],
     "r96 nrtc double": [condition("secondary_residence_s", 0.5)],
     "r96 nrtc cold": [condition("preconditioning_cycles", 1)],
     # The text gives the idle before the test as 30 s, without a tolerance. It has the same 1 s as any other time.
@@ -76,6 +96,37 @@ def _scattered(name):
         return case.logged(**{name: case.series(name) * (1 + pct / 100 * (-1) ** second) * (second % 25 > 0)})
 
     return change
+
+
+def _scattered_in_mode(case, pct):
+    """G2's second mode fills its bag at twice the rate of the others, and only from 250 to 350 s."""
+    flow = 2e-4 * (1 + pct / 100 * (-1) ** case.time_s.astype(int)) * (case.time_s >= 250) * (case.time_s < 350)
+    return case.during(180, 360, bag_flow=flow)
+
+
+def _mapped(curve, justified=False):
+    keys = {"conditions.map_deviation_justified": justified}
+    return lambda case, value: case.given(keys | {"engine.full_load": curve(value)})
+
+
+def _from(rpm):
+    return [[rpm, 20], [3600, 20], [3800, 0]]
+
+
+def _down_to(nm):
+    """70 % of the power at 3600 rpm and 20 Nm are 13.26 Nm at 3800 rpm."""
+    return [[1500, 20], [3600, 20], [3800, nm]]
+
+
+def _justifiable(check, change, inside, outside):
+    """`change` takes whether a departure is justified."""
+    unknown = {"conditions.map_deviation_justified": lambda case: change(None)(case, outside[0])}
+    case = "r96 g2 steps" if check != "map_no_load" else G2
+    return [Row(case, check, change(False), inside, outside, unknown), Row(case, check, change(True), outside[:1])]
+
+
+def _no_load(justified):
+    return lambda case, s: rows.conditions("map_no_load_s", "map_deviation_justified")(case, (s, justified))
 
 
 def _loaded(key):
@@ -147,6 +198,14 @@ def _snow_thrower(case, given):
 
 def _point(case, speed_and_torque):
     return case.given({"control_points.1": point(*speed_and_torque)})
+
+
+def _contaminated(case, ppm):
+    return case.given({f"{_FUEL}.co_ppm": 0.1, f"{_FUEL}.formaldehyde_ppm": 0.05, f"{_FUEL}.formic_acid_ppm": ppm})
+
+
+def _waived(case, ppm):
+    return case.given({f"{_FUEL}.others_waived": True, f"{_FUEL}.formic_acid_ppm": None, f"{_FUEL}.co_ppm": ppm})
 
 
 def _hydrogen_flow(case, method):
@@ -228,6 +287,27 @@ ROWS = [
     Row(NRTC, "ammonia", unknown={"engine.reagent": dict.fromkeys(("engine.reagent", "channels.nh3", "drift.nh3"))}),
     Row("r96 c2 hydrogen", "hydrogen_flow", _hydrogen_flow, ("air-fuel",), ("measured",)),
 
+    # The reference hydrogen
+    Row(HYDROGEN, "reference_fuel", unknown={"[conditions.fuel_certificate]": _FUEL}),
+    Row(HYDROGEN, "reference_fuel.sulphur", f"{_FUEL}.sulphur_ppm", (0.004,), (0.0041,)),
+    *(Row(HYDROGEN, f"reference_fuel.{name}", f"{_FUEL}.{name}_ppm", (0.2,), (0.201,), also=("*.co_hcho_hcooh",))
+      for name in ("co", "formaldehyde", "formic_acid")),
+    Row(HYDROGEN, "reference_fuel.co_hcho_hcooh", _contaminated, (0.05,), (0.051,), missing(f"{_FUEL}.co_ppm")),
+    Row(HYDROGEN, "reference_fuel.co_hcho_hcooh", _waived, (0.2,), (0.201,), also=("reference_fuel.co",)),
+
+    # The map, and the engine's preparation. G2's engine idles at 1500 rpm, and has 20 Nm.
+    *_justifiable("map_start", partial(_mapped, _from), (1425, 1500), (1424, 1501)),
+    *_justifiable("map_end", partial(_mapped, _down_to), (13.2,), (13.3,)),
+    *_justifiable("map_no_load", _no_load, (15,), (14.9,)),
+    Row(D2, "map_no_load", unknown=missing("conditions.map_no_load_s")),
+    Row(G2, "map_torque", "conditions.map_torque_nm", (20, 21.05), (19.99, 21.06)),
+    Row(G2, "warmed_up", "conditions.warmed_up", (True,), (False,), missing("conditions.warmed_up")),
+    Row("r96 rmc-g2", "preconditioning_cycles", rows.conditions("preconditioning_cycles", "warmed_up"),
+        ((0.5, False), (0.5, None)), ((0.49, False),),
+        {"conditions.warmed_up": {"conditions.preconditioning_cycles": 0.49, "conditions.warmed_up": None}}),
+    rows.listed("r96 lsi-nrtc installed", "coolant_k", 350, 365),
+    rows.listed("r96 lsi-nrtc installed", "oil_k", 360, 390),
+
     # Transient and ramped cycles
     rows.stall(NRTC, 10, 2), rows.analyser_range(NRTC, 100), rows.continuous(NRTC),
     *rows.cold_and_hot(NRTC, "r96 nrtc cold"),
@@ -275,6 +355,10 @@ ROWS = [
     Row(NRTC, "least_dilution", "conditions.max_exhaust_kg_per_h", (None, 9000)),  # The test's own highest flow counts.
     *(Row(DILUTE, f"proportionality.{name}", _scattered(name), (3.45,), (3.55,), {name: f"channels.{name}"})
         for name in ("filter_flow", "bag_flow")),
+    Row("r96 g2 bags", "proportionality.bag_flow", _scattered_in_mode, (3.45,), (3.55,),
+        {"bag_flow": "channels.bag_flow", "is sampled": lambda case: case.during(180, 360, bag_flow=0)}),
+    Row("r96 c1 points", "control_point.1.filter_sampling", "control_points.1.filter_sampling_s", (60,), (59.9,),
+        missing("control_points.1.filter_sampling_s")),
     Row(NRTC, "reference_filters", _REFERENCES, ([10, -10],), ([0, 10.1],), missing(_REFERENCES)),
     Row(NRTC, "reference_filters", _loaded("reference_filters_ug"), ((0.2, [20, 0]),), ((0.2, [20.1, 0]),),
         {"particulates.filter": {_REFERENCES: [15, 0], "particulates.filter.after_mg": None}}),

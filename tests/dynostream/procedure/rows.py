@@ -287,8 +287,10 @@ def engine_start(case):
 
 def cold_and_hot(hot, cold):
     key = "conditions.start_temperatures_k"
+    too_few = {"3 or more": {key: [298, 298]}, "2 or more": {key: [298], "conditions.after_treatment": False}}
     return [
-        Row(cold, "start_temperatures", key, ([293, 303],), ([292.9, 298], [298, 303.1]), {"2 or more": {key: [298]}}),
+        Row(cold, "start_temperatures", key, ([293, 298, 303],), ([292.9, 298], [298, 303.1]), too_few),
+        Row(cold, "start_temperatures", conditions("start_temperatures_k", "after_treatment"), (([293, 303], False),)),
         Row(hot, "cold_start.phase", "cold_start.phase", ("cold",), ("hot",), {"test.phase": "cold_start.phase"}),
         Row(hot, "cold_start.checks", unknown=missing("cold_start.not_checked")),
         engine_start(hot),

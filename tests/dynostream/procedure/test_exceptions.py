@@ -53,6 +53,14 @@ def test_an_analyser_without_chemiluminescence_needs_no_heated_path():
     linearity = {"instrument": "NDUV", "date": "2026-03-01", "system": "gas-analyser", "gas": "nox", "maximum": 9}
     linearity |= {"principle": "nduv", "reference": list(range(10)), "measured": list(range(10))}
     assert "nox_path" not in names_in(case.given({"instruments": {"linearity": [linearity]}}).result())
+    wet = lawful("r49-07 whsc dried").given({"methods.chiller_vapour_pressure_kpa": 1.2})
+    assert "dryer" not in names_in(wet.given({"instruments": {"linearity": [linearity]}}).result())
+
+
+@pytest.mark.parametrize("name, expected", [(WHTC, []), ("r96 nrtc", ["cranking_overrun"])])
+def test_under_r49_only_a_dynamometer_s_cranking_is_bound(name, expected):
+    given = {"starter_motor": True, "cranking_overrun_s": 2, "cranking_speed_rpm": 500}
+    assert failed(changed(name, {f"conditions.{key}": value for key, value in given.items()}).result()) == expected
 
 
 def test_only_a_wet_converter_must_be_hot():

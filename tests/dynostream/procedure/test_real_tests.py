@@ -211,7 +211,7 @@ def test_two_lawful_runs_make_a_complete_pass(hot, tmp_path):
 def test_the_hot_run_carries_what_the_cold_run_left_open(hot, tmp_path):
     result = after(lawful(f"{hot} cold").without("conditions.start_temperatures_k"), hot, tmp_path)
     assert result.verdict == "pass" and result.outstanding == (
-        "cold_start.start_temperatures is not checked: it needs conditions.start_temperatures_k, with 2 or more "
+        "cold_start.start_temperatures is not checked: it needs conditions.start_temperatures_k, with 3 or more "
         "values, in the cold run.",
     )
 
@@ -233,3 +233,11 @@ def test_a_soaked_run_that_names_no_phase_may_record_its_warm_start(hot):
     keys = {"test.phase": None, "cold_start": None, "conditions.start_temperatures_k": [355, 360, 480]}
     result = changed(hot, keys).result()
     assert result.verdict == "pass" and "start_temperatures" not in names_in(result)
+
+
+@pytest.mark.parametrize("hz", [1, 0.98, 0.05])
+def test_a_ramped_cycle_without_a_value_for_each_second_is_not_validated_and_not_invalid(hz):
+    result = changed("r96 rmc-g2", lambda case: case.at_rate(hz, "speed", "torque", more_s=1 / hz)).result()
+    regressions = {each.name: each.passed for each in result.checks if each.name.startswith("regression")}
+    assert result.verdict == "pass"
+    assert set(regressions.values()) == {True} if hz == 1 else regressions == {"regression": None}
