@@ -87,8 +87,18 @@ class Erratum(Enum):
         "An analyser that drifts less than 1 % of its range is left uncorrected where the correction would make the "
         "test invalid. Under R96, the drift of a gas without a limit makes no test invalid, except for CO2.",
     )
+    NON_ROAD_DRIFT = (
+        "R96 Annex 4, 8.2.2.2",
+        "Above a drift of 1 %, R96 lets the correction move a result by 4 % of itself, and only 2017/654 by 4 % of the "
+        "limit. Where that decides, the drift is not checked until `conditions.drift_rule` names one of them. A drift "
+        "of exactly 1 % needs no correction.",
+    )
+    RAMPED_LOG = (
+        "R96 Annex 4, 7.8.2.4",
+        "The regression of a ramped cycle is not checked if its speed or torque is logged at less than 1 Hz.",
+    )
     AMMONIA_LIMIT = (
-        "R96 Annex 9, 3.4",
+        "R96 Annex 9, 3.4; 2017/654 Annex IV, 3.4",
         "Under Stage V, the mean ammonia is limited to 10 ppm, or to 25 ppm for category RLL. A test file that sets "
         "a higher limit of its own fails the check `test_file`.",
     )

@@ -1,6 +1,6 @@
 """Analyser drift: the correction, and the checks on it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from dynostream.bounds import within
 from dynostream.errata import Erratum
@@ -35,9 +35,14 @@ def _is_corrected(plan: Plan, gas: str) -> bool:
     return Provision.DRIFT in plan.clauses and plan.test.corrections.drift and (drift is None or drift.correct)
 
 
-def check_drift(plan: Plan, judged: Collection[str] = GASES) -> None:
+def check_drift(
+    plan: Plan, judged: Collection[str] = GASES, review: Callable[[Outcome, str, Check], Check] | None = None
+) -> None:
     """A correction may move a result by 4 %. Without one, drift must stay under 1 % of full scale; or under 2 % of
-    the span gas, where the regulation has no correction. Ammonia's must stay under 2 % of full scale."""
+    the span gas, where the regulation has no correction. Ammonia's must stay under 2 % of full scale.
+
+    `review` has the last word on the check of each corrected gas.
+    """
 
     def checks(outcome: Outcome) -> Iterator[Finding]:
         for gas in filter(plan.test.gas_unit, GASES):
@@ -47,11 +52,12 @@ def check_drift(plan: Plan, judged: Collection[str] = GASES) -> None:
                 specified = plan.test.conditions.ammonia_drift_specified_pct
                 yield _moved(plan, gas, Provision.AMMONIA_DRIFT, 2, specified_pct=specified)
             elif _is_corrected(plan, gas):
-                yield _changed(plan, outcome, gas)
+                check = changed(plan, outcome, gas)
+                yield review(outcome, gas, check) if review else check
             elif Provision.DRIFT not in plan.clauses:
                 yield _moved(plan, gas, Provision.DRIFT_CHECK, 2, of_range=False)
             else:
-                yield _moved(plan, gas, Provision.DRIFT_CHECK, 1)
+                yield uncorrected_drift(plan, gas)
                 if plan.test.corrections.drift:
                     yield f"{gas} is not corrected for drift, as {plan.clause(Provision.DRIFT_CHECK)} allows below 1 %."
 
@@ -65,8 +71,8 @@ def better_uncorrected(plan: Plan, outcome: Outcome) -> list[str]:
         for gas in plan.test.drift
         if gas != "nh3"
         and _is_corrected(plan, gas)
-        and _changed(plan, outcome, gas).passed is False
-        and _moved(plan, gas, Provision.DRIFT_CHECK, 1).passed
+        and changed(plan, outcome, gas).passed is False
+        and uncorrected_drift(plan, gas).passed
         and _is_calibrated(plan.test.drift[gas])
         and Erratum.SMALL_DRIFT.corrected
     ]
@@ -82,10 +88,19 @@ def _responses(plan: Plan, gas: str) -> tuple[float, float, float, float] | None
     return plan.test.drift[gas].responses() if gas in plan.test.drift else None
 
 
-def _changed(plan: Plan, outcome: Outcome, gas: str) -> Check:
+def uncorrected_drift(plan: Plan, gas: str) -> Check:
+    """Whether the drift is small enough to need no correction."""
+    inclusive = Provision.INCLUSIVE_DRIFT in plan.clauses and Erratum.NON_ROAD_DRIFT.corrected
+    check = _moved(plan, gas, Provision.DRIFT_CHECK, 1)
+    if not inclusive:
+        return check
+    return within(check.name, check.clause, check.value, highest=1, unit="% of full scale", lacks=_LACKS.format(gas))
+
+
+def changed(plan: Plan, outcome: Outcome, gas: str, or_of_limit: bool = True) -> Check:
     change, lacks = None, _LACKS.format(gas)
     if _responses(plan, gas):
-        changes = [_change_pct(plan, outcome, pollutant) for pollutant in _measured_with(plan, gas)]
+        changes = [_change_pct(plan, outcome, pollutant, or_of_limit) for pollutant in _measured_with(plan, gas)]
         change, lacks = max((c for c in changes if c is not None), default=None), "a result to compare with"
     return within(f"drift.{gas}", plan.clause(Provision.DRIFT), change, highest=_MOST_CHANGE_PCT, unit="%", lacks=lacks)
 
@@ -112,8 +127,8 @@ def _measured_with(plan: Plan, gas: str) -> list[str]:
     return [gas, "nmhc"] if gas in ("thc", "ch4") and plan.limit("nmhc") else [gas]
 
 
-def _change_pct(plan: Plan, outcome: Outcome, name: str) -> float | None:
-    """In % of the uncorrected result, or of the limit if that is larger.
+def _change_pct(plan: Plan, outcome: Outcome, name: str, or_of_limit: bool) -> float | None:
+    """In % of the uncorrected result or, with `or_of_limit`, of the limit if that is larger.
 
     Both results share one work, so their masses differ as their g/kWh do, and exist without work too.
     """
@@ -126,6 +141,6 @@ def _change_pct(plan: Plan, outcome: Outcome, name: str) -> float | None:
     if limit and name == "nh3":
         after, before = (values.number(plan.final[name]) or 0.0 for values in (outcome.values, outcome.uncorrected))
         allowed = limit.value
-    elif limit:
+    elif limit and or_of_limit:
         allowed = limit.value * (outcome.values.number(plan.work) or 0.0)
     return 0.0 if after == before else 100 * abs(after - before) / (max(abs(before), allowed) or abs(after))

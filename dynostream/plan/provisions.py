@@ -31,6 +31,7 @@ class Provision(StrEnum):
     MASS_DILUTE = "mass in diluted exhaust"
     BALANCE = "molar method's chemical balance"
     AMMONIA = "mean ammonia"
+    INCLUSIVE_DRIFT = "drift of exactly 1 % without a correction"
     AMMONIA_DRIFT = "drift of the ammonia analyser"
     BUOYANCY = "buoyancy correction"
     PARTIAL_FLOW = "partial-flow dilution"

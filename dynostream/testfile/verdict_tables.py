@@ -39,6 +39,7 @@ class Limits(Table, frozen=True):
     gas_energy_ratio: Annotated[float, Meta(ge=0, le=1)] = 1.0
     own: dict[str, Positive | str] = {}
     nox_screening: bool = False
+    minimum_reagent: bool = False
 
 
 class NotChecked(Table, frozen=True):
@@ -78,6 +79,9 @@ class ControlPoint(Table, frozen=True):
     speed_rpm: Positive | None = None
     torque_nm: Positive | None = None
     per_kwh: dict[str, float] = {}
+    duration_s: Positive | None = None
+    sampling_s: Positive | None = None
+    filter_sampling_s: Positive | None = None
 
 
 class Regeneration(Table, frozen=True):

@@ -11,7 +11,6 @@ from dynostream.formulas.dilution import pdp_r96_kg
 from dynostream.methods import adjustments, harmonised, molar, nox
 from dynostream.methods.cvs import Cvs
 from dynostream.methods.dilute import DiluteExhaust
-from dynostream.methods.drift import check_drift
 from dynostream.methods.gas_fuel import lambda_shift
 from dynostream.methods.intake import atmospheric_factor as atmospheric_factor
 from dynostream.methods.modal import check_modes
@@ -25,13 +24,14 @@ from dynostream.methods.work import specific_emissions
 from dynostream.plan import Plan
 from dynostream.plan.provisions import Provision
 from dynostream.plan.regulation import Regulation
-from dynostream.regulations.r96 import categories, clauses, control_area, instruments, limits
+from dynostream.regulations.r96 import categories, clauses, control_area, instruments, limits, minimum_reagent
 from dynostream.regulations.r96.air import check_air
 from dynostream.regulations.r96.clauses import ANNEX_VI, ANNEX_VII
 from dynostream.regulations.r96.deterioration import deterioration_factors
+from dynostream.regulations.r96.drift import check_drift
 from dynostream.regulations.r96.procedure import check_procedure
+from dynostream.regulations.r96.ramped import check_ramped
 from dynostream.testfile import TestFile
-from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import REFERENCE_FUELS, Composition, composition, fuel_name
 
 _COLD_SHARE = 0.1
@@ -57,16 +57,7 @@ def _begin(test: TestFile) -> Plan:
         plan.modal = control_area.with_points(test, non_road.discrete(test, cycle, clause))
         check_modes(plan, plan.modal)
     elif cycle.startswith("rmc-"):
-        name = cycle.removeprefix("rmc-")
-        length_s, lacks = non_road.ramped_seconds(name), non_road.lacking(engine, name)
-        plan.reference = None if lacks else non_road.ramped(test, name)
-        large = (engine.rated_power_kw or 0) > 560  # These may use the transient cycles' tolerances and omissions.
-        table = tolerances.harmonised_tolerances if large else tolerances.ramped_tolerances
-        rules = CycleRules(
-            lambda reference: table(reference, engine.rated_speed_rpm or reference.speeds_rpm["full"]),
-            tolerances.harmonised_omissions if large else tolerances.no_omissions, clause, clause,
-        )  # fmt: skip
-        check_cycle(plan, rules, length_s, lacks or "")
+        check_ramped(plan, test, clause)
     elif cycle != "free":
         schedule = harmonised.custom_schedule(test) if cycle == "custom" else printed_schedule(cycle.replace("-", "_"))
         plan.reference = non_road.transient(test, schedule) if engine.full_load else None
@@ -84,16 +75,19 @@ def _complete(plan: Plan) -> None:
         check_air(plan)
     Sampler(_add_gases(plan), lambda mode: 0.005, _cvs).add_results()
     specific_emissions(plan)
-    always = ("co2",) if test.limits.category else ("nox", "co", "thc", "co2")  # Any other needs a limit (8.2.2.2).
-    check_drift(plan, [gas for gas in GASES if gas in always or plan.is_limited(gas) or plan.limit("nmhc")])
+    check_drift(plan)
     lambda_shift(plan, "R96 Appendix 4")
-    adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
+    if test.limits.minimum_reagent:
+        plan.notes.append(minimum_reagent.NOTE)
+    else:
+        adjustments.cold_start(plan, _COLD_SHARE, hot_only=("co2",))  # R96 Annex 5, eq. A.5-63
     adjustments.crankcase(plan)
     if test.regeneration and non_road_speeds.family(test) == "RLL":
         raise InputError(f"regeneration: category RLL is exempt from these factors ({ANNEX_VI}, 6.6.2).")
     adjustments.regeneration(plan)
     adjustments.fuel_ratios(plan)
-    adjustments.deterioration(plan, deterioration_factors(plan))
+    if not test.limits.minimum_reagent:
+        adjustments.deterioration(plan, deterioration_factors(plan))
     adjustments.finish(plan)
     if plan.limit(limits.TRADE_OFF) and {"thc_nox", "co"} <= plan.final.keys():
         inputs = plan.final["thc_nox"], plan.final["co"]
@@ -140,6 +134,7 @@ REGULATIONS = (
             "cold_start": Provision.COLD_START,
             "crankcase": Provision.CRANKCASE,
             **dict.fromkeys(("limits.category", "control_points", "engine.minimum_torque_nm", "engine.snow_thrower")),
+            "limits.minimum_reagent": None,
             "methods.calculation": Provision.BALANCE,
         },
         begin=_begin,

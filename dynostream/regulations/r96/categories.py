@@ -15,7 +15,8 @@ from dynostream.testfile import TestFile
 
 _CLAUSE = "R96 Appendix 1"
 _SPARK_ONLY = ("NRS", "NRSH", "SMB", "ATS")
-WITH_NOX_CONTROL = ("NRE", "NRG", "IWP", "IWA", "RLL", "RLR")
+EUROPEAN_ONLY = ("IWP", "IWA", "RLL", "RLR")  # R96 does not have these categories.
+WITH_NOX_CONTROL = ("NRE", "NRG", *EUROPEAN_ONLY)
 
 
 class Row(NamedTuple):
@@ -136,6 +137,10 @@ def durability_h(test: TestFile) -> float | None:
     return 3000 if name == "NRE-3" and _is_constant_speed(test) else _DURABILITY_H.get(name)
 
 
+def ammonia_clause(test: TestFile) -> str:
+    return "2017/654 Annex IV, 3.4" if family(test) in EUROPEAN_ONLY else "R96 Annex 9, 3.4"
+
+
 def check_category(plan: Plan) -> None:
     test, engine = plan.test, plan.test.engine
     if not test.limits.category:
@@ -153,5 +158,6 @@ def check_category(plan: Plan) -> None:
         plan.lacks("category.displacement", _CLAUSE, f"that of {name}", "engine.displacement_cm3")
     if engine.snow_thrower:
         holds(plan, "category.snow_thrower", "2017/654 Annex VI, 6.1.5", "NRS below 19 kW", name.startswith("NRS-1"))
-    if family(test) in WITH_NOX_CONTROL and engine.reagent is None and not plan.has("nh3"):
-        plan.lacks("ammonia", "R96 Annex 9, 3.4", "limited with a reagent", "engine.reagent")
+    unknown = engine.reagent is None and not plan.has("nh3") and not test.limits.minimum_reagent
+    if family(test) in WITH_NOX_CONTROL and unknown:
+        plan.lacks("ammonia", ammonia_clause(test), "limited with a reagent", "engine.reagent")

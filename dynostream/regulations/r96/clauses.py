@@ -1,6 +1,6 @@
 """Where UN R96 prescribes what, and what it forbids for some engines.
 
-Where R96's own numbering could not be seen, clauses are those of Regulation (EU) 2017/654, which it mirrors.
+Most clauses are those of Regulation (EU) 2017/654, which R96 mirrors, though not always with the same numbers.
 """
 
 from dynostream.plan.provisions import Provision
@@ -26,6 +26,7 @@ _MASS = {
     Provision.NOX_RANGE: f"{ANNEX_VII}, eq. 7-9 and 7-10",
     Provision.DRIFT: f"{ANNEX_VII}, eq. 7-76; {ANNEX_VI}, 8.2.2.2",
     Provision.DRIFT_CHECK: f"{ANNEX_VI}, 8.2.2.2",
+    Provision.INCLUSIVE_DRIFT: f"{ANNEX_VI}, 8.2.2.2",
     Provision.NMHC_GC: "40 CFR 1065.660(b)(3)",
     Provision.NMHC_CUTTER: "40 CFR 1065.660(b)(2)",
     Provision.U_MOLAR_MASS: "R96 Annex 5, eq. A.5-11",

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dynostream.bounds import within
 from dynostream.cycles.modal import ModalCycle, Mode
 from dynostream.cycles.non_road import lacking
 from dynostream.cycles.non_road_speeds import family
@@ -22,12 +23,13 @@ from dynostream.testfile import TestFile
 from dynostream.testfile.verdict_tables import ControlPoint
 
 _MOST_POINTS = {"c1": 3, "d2": 1, "g2": 1}
-_POINT_S, _SAMPLED_S = 180, 120  # 2017/654 Annex VI, 7.8.1.2(b)
+_POINT_S, _SAMPLED_S, _FILTER_S, _TIMES = 180, 120, 60, "R96, 5.6.4(b); Annex 4, 7.8.1.2"
 _CLAUSE, _AREA = "R96, 5.6.1", "R96, 5.6.2"
 
 
 def _most_points(test: TestFile) -> int:
-    return _MOST_POINTS.get(test.test.cycle.removeprefix("rmc-"), 0) if family(test) in ("NRE", "NRG") else 0
+    has_area = family(test) in ("NRE", "NRG") and not test.limits.minimum_reagent
+    return _MOST_POINTS.get(test.test.cycle.removeprefix("rmc-"), 0) if has_area else 0
 
 
 def with_points(test: TestFile, cycle: ModalCycle) -> ModalCycle:
@@ -67,6 +69,7 @@ def _findings(plan: Plan, outcome: Outcome, count: int) -> Iterator[Finding]:
         engine_data = lacking(plan.test.engine, plan.test.test.cycle.removeprefix("rmc-"))
         lacks = (engine_data or f"control_points.{order}.speed_rpm and torque_nm") if inside is None else None
         yield Check(f"{name}.area", _AREA, speed, "inside the control area", inside, lacks)
+        yield from _times(plan, outcome, order, count, point)
         for limit in plan.limits:
             if limit.name == "nh3" or (limit.name in ("pm", "pn") and inside and _spares_particulates(plan, point)):
                 continue
@@ -76,10 +79,29 @@ def _findings(plan: Plan, outcome: Outcome, count: int) -> Iterator[Finding]:
             yield judged if None not in parts or judged.passed is False else doubled.judge(None)
 
 
+def _times(plan: Plan, outcome: Outcome, order: int, count: int, point: ControlPoint) -> Iterator[Check]:
+    """A logged point's own times are checked as any mode's are."""
+    index, of_modes = _logged_at(plan, outcome, order, count), plan.test.conditions.filter_sampling_s
+    times: dict[str, tuple[float | None, float]] = {}
+    if index is None:
+        times = {"duration": (point.duration_s, _POINT_S), "sampling": (point.sampling_s, _SAMPLED_S)}
+    if "pm" in point.per_kwh:
+        listed = of_modes[index] if index is not None and index < len(of_modes) else None
+        times["filter_sampling"] = point.filter_sampling_s or listed, _FILTER_S
+    for key, (seconds, least) in times.items():
+        lacks = f"control_points.{order}.{key}_s"
+        yield within(f"control_point.{order}.{key}", _TIMES, seconds, lowest=least, unit="s", lacks=lacks)
+
+
+def _logged_at(plan: Plan, outcome: Outcome, order: int, count: int) -> int | None:
+    """The point's index among the modes, if it is in the log."""
+    index = len(plan.modal.modes) - count + order - 1 if plan.modal else None
+    return index if index is not None and index + 1 in outcome.timeline.modes else None
+
+
 def _point(plan: Plan, outcome: Outcome, order: int, count: int) -> ControlPoint | None:
     given, values = plan.test.control_points.get(str(order)), outcome.values
-    index = len(plan.modal.modes) - count + order - 1 if plan.modal else 0
-    if not plan.modal or index + 1 not in outcome.timeline.modes:
+    if (index := _logged_at(plan, outcome, order, count)) is None:
         return given
     given, power = given or ControlPoint(), values.series("power_kw")[index]
     speed = values.series("speed")[index] if plan.has("speed") else np.float64("nan")
@@ -88,11 +110,12 @@ def _point(plan: Plan, outcome: Outcome, order: int, count: int) -> ControlPoint
         found = {name: values.series(step)[index] / power for name, step in rates.items() if step in values.by_name}
         torque = optional(power / power_kw(speed, 1.0))
     measured = {name: float(value) for name, value in found.items() if np.isfinite(value)}
-    return ControlPoint(optional(speed) or given.speed_rpm, torque or given.torque_nm, given.per_kwh | measured)
+    at = optional(speed) or given.speed_rpm, torque or given.torque_nm
+    return ControlPoint(*at, given.per_kwh | measured, filter_sampling_s=given.filter_sampling_s)
 
 
 def _is_inside(plan: Plan, speed: float, torque: float) -> bool:
-    """A point may miss the area by as much as a mode may miss its target."""
+    """A point is run as a mode is (5.6.3), so one that was picked on the area's edge may miss it as a mode may."""
     engine, cycle = plan.test.engine, plan.test.test.cycle.removeprefix("rmc-")
     fitted = plan.reference or plan.modal
     assert fitted

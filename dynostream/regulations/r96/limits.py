@@ -6,7 +6,8 @@ from dynostream.cycles.non_road_speeds import family
 from dynostream.errata import Erratum
 from dynostream.errors import InputError
 from dynostream.plan.limits import Limit, limits, unrounded
-from dynostream.regulations.r96.categories import ROWS, WITH_NOX_CONTROL, category
+from dynostream.regulations.r96 import minimum_reagent
+from dynostream.regulations.r96.categories import ROWS, WITH_NOX_CONTROL, ammonia_clause, category
 from dynostream.testfile import TestFile
 from dynostream.testfile.fuels import GASEOUS, fuel_name
 
@@ -14,6 +15,9 @@ TRADE_OFF = "thc_nox_co"
 
 
 def standard_limits(test: TestFile) -> list[Limit]:
+    if test.limits.minimum_reagent:
+        _of_category(test)  # It refuses a cycle that is not the category's.
+        return [minimum_reagent.threshold(test)]
     if test.limits.standard is None and test.limits.category is None:
         return []
     return [*_of_category(test), *_ammonia(test)]
@@ -24,7 +28,7 @@ def _ammonia(test: TestFile) -> list[Limit]:
     reagent = test.engine.reagent
     if reagent is None:
         reagent = "nh3" in test.channels and family(test) in WITH_NOX_CONTROL and Erratum.AMMONIA_LIMIT.corrected
-    return limits("R96 Annex 9, 3.4", unrounded, nh3="25" if family(test) == "RLL" else "10") if reagent else []
+    return limits(ammonia_clause(test), unrounded, nh3="25" if family(test) == "RLL" else "10") if reagent else []
 
 
 def _of_category(test: TestFile) -> list[Limit]:

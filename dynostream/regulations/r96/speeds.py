@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from dynostream.bounds import within
+from dynostream.cycles.non_road import DISCRETE
 from dynostream.cycles.non_road_speeds import G_CYCLES, family, governed_speeds
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
@@ -22,7 +23,11 @@ def check_map(plan: Plan) -> None:
     if cycle in ("d2", "e2") or (cycle in G_CYCLES and given.map_load_sweep_s):
         declared(plan, "map_load_sweep_s", f"{VI}, 7.6.3.2(b)", lowest=120)
         declared(plan, "map_logging_hz", f"{VI}, 7.6.3.2(b)", lowest=1)
-    elif cycle in ("nrtc", "lsi-nrtc") or categories.runs_transient(test):
+        _constant_speed(plan, has_curve=cycle in G_CYCLES)
+        return
+    if test.engine.full_load:
+        plan.note_check(*(_unless_justified(plan, check) for check in (_start(plan, cycle), _end(plan))))
+    if cycle in ("nrtc", "lsi-nrtc") or categories.runs_transient(test):
         mapping.sweep(plan, f"{VI}, 7.6.2(c)")
         plan.checks.append(lambda outcome: _map_pressure(plan, outcome))
     elif given.map_sweep_s and not given.map_step_s:
@@ -30,6 +35,43 @@ def check_map(plan: Plan) -> None:
     elif test.engine.full_load:
         lacks = "conditions.map_step_s, or map_sweep_s" + ", or map_load_sweep_s" * (cycle in G_CYCLES)
         plan.note_check(within("map_step", f"{VI}, 7.6.1", given.map_step_s, lowest=15, unit="s", lacks=lacks))
+
+
+def _constant_speed(plan: Plan, has_curve: bool) -> None:
+    given, clause = plan.test.conditions, f"{VI}, 7.6.3.2"
+    lacks = "conditions.map_no_load_s"
+    held = within("map_no_load", f"{clause}(a)", given.map_no_load_s, lowest=15, unit="s", lacks=lacks)
+    plan.note_check(_unless_justified(plan, held))
+    if has_curve and given.map_torque_nm and plan.test.engine.full_load:
+        share = 100 * full_load(plan.test.engine).max_torque_nm / given.map_torque_nm
+        plan.note_check(within("map_torque", clause, share, 95, 100, "% of the measured torque"))
+
+
+def _start(plan: Plan, cycle: str) -> Check:
+    """At 95 to 100 % of the warm idle speed. E3 has no idle, so its map may start that much below its lowest speed."""
+    engine, clause = plan.test.engine, f"{VI}, 7.6.2(b)"
+    speeds, fitted = [engine.idle_rpm] if engine.idle_rpm else [], plan.reference or plan.modal
+    if cycle == "e3" and fitted and fitted.speeds_rpm:
+        speeds.append(min(float(share) for share, _ in DISCRETE[cycle]) * fitted.speeds_rpm["full"])
+    if not speeds:
+        return Check("map_start", clause, None, "95 to 100 % of idle", None, "engine.idle_rpm")
+    return within("map_start", clause, float(full_load(engine).speed_rpm[0]), 0.95 * min(speeds), max(speeds), "rpm")
+
+
+def _end(plan: Plan) -> Check:
+    """7.6 asks for 1.02 n_hi, and 7.6.2(c) only for a speed past n_hi. The latter decides."""
+    curve = full_load(plan.test.engine)
+    passed = curve.highest_speed_at(0.70) is not None or bool(plan.test.engine.steep_governor)
+    allowed = "at or past n_hi, where the power has fallen to 70 %"
+    return Check("map_end", f"{VI}, 7.6 and 7.6.2(c)", float(curve.speed_rpm[-1]), allowed, passed)
+
+
+def _unless_justified(plan: Plan, check: Check) -> Check:
+    """A map may depart from the text where that would be unsafe, unrepresentative or beyond the engine."""
+    justified = plan.test.conditions.map_deviation_justified
+    if justified and check.passed is False:
+        return replace(check, allowed=f"{check.allowed}, or as justified", passed=True)
+    return undecided(check, "a map as prescribed, or conditions.map_deviation_justified", justified is None)
 
 
 def _map_pressure(plan: Plan, outcome: Outcome) -> Iterator[Check]:
