@@ -8,7 +8,7 @@ from msgspec import Meta
 from dynostream.arrays import Array, Mask
 from dynostream.errors import InputError
 from dynostream.formulas.regression import Line, fit
-from dynostream.instruments.made import Gas, Made, NotNegative, errors_pct, pairs, share_pct
+from dynostream.instruments.made import Count, Gas, Made, NotNegative, errors_pct, pairs, share_pct
 from dynostream.schema import Percent, Positive
 
 System = Literal[
@@ -36,7 +36,11 @@ _SERVES = {
 
 
 class Linearity(Made, frozen=True):
-    """`maximum` is the highest value expected in a test. `gas` and `principle` are those of a gas analyser."""
+    """`maximum` is the highest value expected in a test. `gas` and `principle` are those of a gas analyser.
+
+    Torque was calibrated with `weights`. A simulator may stand in for a temperature sensor: `simulator_pct` and
+    `sensor_pct` are their uncertainties, of the highest temperature.
+    """
 
     system: System
     maximum: Positive
@@ -44,6 +48,10 @@ class Linearity(Made, frozen=True):
     measured: tuple[float, ...]
     gas: Gas | None = None
     principle: Literal["ftir", "nduv"] | None = None
+    recording_hz: Positive | None = None
+    weights: Count | None = None
+    simulator_pct: Percent | None = None
+    sensor_pct: Percent | None = None
 
     def validate(self) -> None:
         pairs(self.reference, self.measured, 3)
@@ -143,7 +151,8 @@ class Accuracy(Made, frozen=True):
     """A system's readings, and the true values in the same unit.
 
     `stable` says that a partial-flow system's records show its calibration to hold. `verified_at_pct` is the share of
-    an analyser's full scale at which a divider's blend was compared with a cylinder.
+    an analyser's full scale at which a divider's blend was compared with a cylinder; without it, the divider was
+    checked with a linear analyser. `for_linearity` marks a divider that blends the gases of linearity checks.
     """
 
     system: Compared
@@ -156,6 +165,9 @@ class Accuracy(Made, frozen=True):
     reference_tolerance_pct: Percent | None = None
     contamination_ppm: NotNegative | None = None
     verified_at_pct: Percent | None = None
+    for_linearity: bool = False
+    weighing_g: Positive | None = None
+    injection_min: Positive | None = None
 
     def validate(self) -> None:
         pairs(self.reference, self.measured, 1)
@@ -224,6 +236,8 @@ class Opacimeter(Made, frozen=True):
     resolution_per_m: Positive | None = None
     filter_tolerance_pct: Percent | None = None
     filter_age_months: NotNegative | None = None
+    range_pct: Positive | None = None
+    range_per_m: Positive | None = None
 
     def validate(self) -> None:
         pairs(self.reference_pct, self.measured_pct, 1)

@@ -9,6 +9,10 @@ def once(clause: str, *demanded_for: str) -> Demands:
     return (Interval(clause, demanded_for=demanded_for),)
 
 
+def propane(clause: str) -> Demands:
+    return (Interval(clause, only={"system": "cvs"}, demanded_for=("cvs",)),)
+
+
 def response_factors(clause: str) -> Demands:
     gases = "methane", "propylene", "toluene"
     return tuple(Interval(clause, only={"gas": gas}, demanded_for=("thc",)) for gas in gases)

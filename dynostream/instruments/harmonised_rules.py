@@ -83,6 +83,16 @@ def partial_flow_control(clause: str, use: Use) -> Bounds:
     return bounds if use.may_have("continuous") else recommended(bounds)
 
 
+def no2_penetration(clause: str, use: Use, is_due: bool = True) -> Bound:
+    """It matters where NO2 passes the dryer on its way to the analyser."""
+    is_needed = is_due and use.shows("nox") and not use.shows("wet-nox")
+    needs = "no2_reference_ppm and no2_dried_ppm, or converter_first = true"
+    return at_least(
+        "no2_penetration", clause, 95, "%", only={"converter_first": False}, needs=needs, optional=not is_needed,
+        recommended=use.shows("wet-nox"),
+    )  # fmt: skip
+
+
 def carbon_flow(clause: str, most_pct: float) -> Bounds:
     return at_most("spread", clause, most_pct, "%"), at_least("exhaust_co2_pct", clause, 5, "%")
 

@@ -80,22 +80,33 @@ class WaterQuench(_OfNox, frozen=True):
 
     @property
     def quench(self) -> float:
-        """R49 Annex 4, eq. 78, 79 and 81."""
+        return self.quench_at(self.highest_water_pct)
+
+    def quench_at(self, least_water_pct: float) -> float:
+        """At the water that is declared, or at more. R49 Annex 4, eq. 78, 79 and 81."""
         water_pct = 100 * float(saturation_pressure_kpa(self.bubbler_k)) / self.pressure_kpa
         expected = self.no_dry_ppm * (1 - water_pct / 100)
-        return 100 * (expected - self.no_wet_ppm) / expected * self.highest_water_pct / water_pct
+        return 100 * (expected - self.no_wet_ppm) / expected * max(self.highest_water_pct, least_water_pct) / water_pct
 
 
-class CoInterference(Made, frozen=True):
+class Humidified(Made, frozen=True, kw_only=True):
+    """The response holds for gas with `water_pct`, and the lab expects at most `highest_water_pct` at the analyser."""
+
+    water_pct: Percent | None = None
+    highest_water_pct: Percent | None = None
+
+
+class CoInterference(Humidified, frozen=True):
     response_ppm: float
     expected_co_ppm: NotNegative
     full_scale_ppm: Positive | None = None
     co2_pct: Positive | None = None
     co2_full_scale_pct: Positive | None = None
+    highest_co2_pct: Positive | None = None
 
     def validate(self) -> None:
-        if (self.co2_pct is None) != (self.co2_full_scale_pct is None):
-            raise InputError("give both co2_pct and co2_full_scale_pct, or neither.")
+        if self.co2_pct is None and (self.co2_full_scale_pct or self.highest_co2_pct):
+            raise InputError("give co2_pct: co2_full_scale_pct and highest_co2_pct are compared with it.")
 
     @property
     def serves(self) -> tuple[str, ...]:
@@ -106,7 +117,7 @@ class CoInterference(Made, frozen=True):
         return share_pct(self.co2_pct, self.co2_full_scale_pct)
 
 
-class Interference(Made, frozen=True):
+class Interference(Humidified, frozen=True):
     """What other gases add to a reading. For NOx by NDUV, that is its reading less a CLD's, at `hc_ppm`."""
 
     gas: Literal["co2", "nox", "nh3"]
@@ -147,6 +158,7 @@ class FidResponse(_OfFid, frozen=True):
     conditioned_h: NotNegative | None = None
     conditioned_k: Positive | None = None
     flow_shifts_pct: tuple[float, ...] = ()
+    optimising_ppm_c1: Positive | None = None
 
     @property
     def factor(self) -> float:
@@ -172,6 +184,7 @@ class OxygenInterference(_OfFid, frozen=True):
     full_scale_ppm_c1: Positive | None = None
     span_oxygen_pct: Percent | None = None
     ignition: Literal["compression", "spark"] | None = None
+    spanned_at_mean_oxygen: bool | None = None
 
     def validate(self) -> None:
         pairs(self.oxygen_pct, self.reference_ppm_c1, 1)

@@ -22,12 +22,18 @@ BUT_AMMONIA = tuple(gas for gas in GASES if gas != "nh3")
 
 
 class Made(Table, frozen=True, kw_only=True):
-    """`interval_days` is the lab's own; where the regulation sets one too, the shorter counts."""
+    """`interval_days` is the lab's own; where the regulation sets one too, the shorter counts.
+
+    Each reading is a mean over `mean_s`, taken after `settling_min`. Humid gas is kept `above_dew_point_k`.
+    """
 
     instrument: Annotated[str, Meta(min_length=1, max_length=100)]
     date: datetime.date
     interval_days: Annotated[int, Meta(ge=1, le=3660)] | None = None
     time: Clock | None = None
+    mean_s: NotNegative | None = None
+    settling_min: NotNegative | None = None
+    above_dew_point_k: float | None = None
 
     def validate(self) -> None:
         """Raises InputError for readings that give no value."""

@@ -25,12 +25,19 @@ class Use:
 
     `has` holds the gases and the systems of linearity checks, and: `gas`, `raw`, `dilute`, `dry`, `wet-nox`,
     `converter`, `lambda`, `tracer`, `cvs`, `partial-flow`, `differential-flow`, `pn`, `smoke`, `continuous`,
-    `natural-gas`, the engine's ignition, and `bagged-co` for a gas that is read only from bags.
+    the fuel's name, the engine's ignition, and `bagged-co` for a gas that is read only from bags.
+
+    By gas, `means_ppm` has the reading of each mode or of the whole cycle, and `ranges_ppm` the declared full scale.
+    `co2_pct` and `water_pct` are the highest levels in the sample, or 0 where they are not known.
     """
 
     cycle: str = "free"
     has: frozenset[str] | None = None
     checks: Instruments = field(default_factory=Instruments)
+    means_ppm: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    ranges_ppm: Mapping[str, float] = field(default_factory=dict)
+    co2_pct: float = 0
+    water_pct: float = 0
 
     @property
     def is_prescribed(self) -> bool:

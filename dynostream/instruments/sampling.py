@@ -9,7 +9,7 @@ from msgspec import Meta
 from dynostream.arrays import Array
 from dynostream.errors import InputError
 from dynostream.formulas.humidity import saturation_pressure_kpa
-from dynostream.instruments.made import Gas, Made, NotNegative, errors_pct, pairs, share_pct
+from dynostream.instruments.made import Count, Gas, Made, NotNegative, errors_pct, pairs, share_pct
 from dynostream.schema import Percent, Positive
 
 _CARBON_G_PER_MOL = 12.011
@@ -17,7 +17,10 @@ _WATER_PER_AIR_G_PER_KG = 622
 
 
 class Leak(Made, frozen=True):
-    """The leak's flow; the rise in pressure of the evacuated system; or a span gas as read through the probe."""
+    """The leak's flow; the rise in pressure of the evacuated system; or a span gas as read through the probe.
+
+    The rise was watched for `wait_min`, on a gauge with `resolution_kpa`. `repeatability_pct` is the analyser's.
+    """
 
     in_use_l_per_min: Positive
     leak_l_per_min: NotNegative | None = None
@@ -28,6 +31,10 @@ class Leak(Made, frozen=True):
     span_gas: Positive | None = None
     span_reading: NotNegative | None = None
     sampling: Literal["raw", "dilute"] | None = None
+    repeatability_pct: Percent | None = None
+    volume_tolerance_pct: Percent | None = None
+    wait_min: Positive | None = None
+    resolution_kpa: Positive | None = None
 
     def validate(self) -> None:
         given = [self.leak_l_per_min, self.rise_kpa_per_min, self.span_reading]
@@ -36,6 +43,8 @@ class Leak(Made, frozen=True):
                 "give leak_l_per_min; or else rise_kpa_per_min with volume_l and pressure_kpa; "
                 "or else span_reading with span_gas."
             )
+        if (self.wait_min or self.resolution_kpa) and self.resolved is None:
+            raise InputError("give wait_min and resolution_kpa together, and with volume_l and pressure_kpa.")
 
     @property
     def serves(self) -> tuple[str, ...]:
@@ -52,15 +61,27 @@ class Leak(Made, frozen=True):
     def recovery(self) -> float | None:
         return share_pct(self.span_reading, self.span_gas)
 
+    @property
+    def resolved(self) -> float | None:
+        """By how many steps of the gauge a leak of 0.5 % would have raised the pressure."""
+        if not (self.wait_min and self.resolution_kpa and self.volume_l and self.pressure_kpa):
+            return None
+        return 0.005 * self.in_use_l_per_min * self.wait_min / self.volume_l * self.pressure_kpa / self.resolution_kpa
+
 
 class Dryer(Made, frozen=True):
-    """The sample at its outlet; and NO2 without the dryer and after it, corrected for the water that is left."""
+    """The sample at its outlet; and NO2 without the dryer and after it, corrected for the water that is left.
+
+    In between, the dryer is wetted with gas of `wetting_dew_point_k`. With `converter_first`, no NO2 reaches it.
+    """
 
     dew_point_k: Annotated[float, Meta(ge=200, le=333)]
     pressure_kpa: Annotated[float, Meta(ge=40, le=300)]
     membrane: bool = False
     no2_reference_ppm: Positive | None = None
     no2_dried_ppm: NotNegative | None = None
+    wetting_dew_point_k: Positive | None = None
+    converter_first: bool = False
 
     def validate(self) -> None:
         if (self.no2_reference_ppm is None) != (self.no2_dried_ppm is None):
@@ -87,6 +108,7 @@ class CvsCalibration(Made, frozen=True):
     """At each point the measured V0, Kv or Cd and, but for a CFV, what the calibration's equation gives.
 
     R96 has a sequence for each `calculation`. The molar one may leave out a venturi's `omitted` last points.
+    `intercepts` are a pump's D0 from its slowest speed up. Critical venturis give `combinations` of flow.
     """
 
     meter: Literal["pdp", "cfv", "ssv"]
@@ -101,6 +123,9 @@ class CvsCalibration(Made, frozen=True):
     omitted: Annotated[int, Meta(ge=0)] = 0
     standard_error_pct: NotNegative | None = None
     r_squared: Annotated[float, Meta(ge=0, le=1)] | None = None
+    intercepts: tuple[Positive, ...] = ()
+    propane_flows: Count | None = None
+    combinations: Count = 1
 
     def validate(self) -> None:
         if self.kept_points < 2:
@@ -123,6 +148,11 @@ class CvsCalibration(Made, frozen=True):
     @property
     def kept_points(self) -> int:
         return self.points - self.omitted
+
+    @property
+    def intercept_rise(self) -> Array:
+        """From each speed to the next slower one."""
+        return np.asarray(-np.diff(self.intercepts))
 
     def scatter_pct(self, points: int) -> float:
         """The standard deviation of the first `points`, in % of their mean."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dynostream.instruments.analysers import Analyser
-from dynostream.instruments.calibrations import CalibrationCurve, Linearity
+from dynostream.instruments.calibrations import Accuracy, CalibrationCurve, Linearity
 from dynostream.instruments.interferences import Co2Quench, CoInterference, WaterQuench
 from dynostream.instruments.made import BUT_AMMONIA, GASES
-from dynostream.instruments.rules import Bound, around, at_least, at_most
+from dynostream.instruments.rules import Bound, Figure, around, at_least, at_most
 
 Bounds = tuple[Bound, ...]
 
@@ -49,7 +49,7 @@ def linearity(
     return tuple(bounds)
 
 
-def accuracy(system: str, clause: str, most_pct: float, **more: Any) -> Bound:
+def accuracy(system: str, clause: str, most_pct: Figure, **more: Any) -> Bound:
     return around(system.replace("-", "_"), clause, most_pct, "%", of="errors", only={"system": system}, **more)
 
 
@@ -88,10 +88,12 @@ def cutter(clause: str) -> Bounds:
 
 
 def combined_quench(
-    clause: str, most_pct: float, co2: Callable[[Co2Quench], float] = lambda made: made.quench
+    clause: str, most_pct: float, water_pct: float, co2: Callable[[Co2Quench], float] = lambda made: made.quench
 ) -> dict[str, Bounds]:
+    """The water's part is scaled to `water_pct`, where that is more than the check declares."""
+
     def together(of_co2: Co2Quench | None, of_water: WaterQuench | None) -> float:
-        return (co2(of_co2) if of_co2 else 0) + (of_water.quench if of_water else 0)
+        return (co2(of_co2) if of_co2 else 0) + (of_water.quench_at(water_pct) if of_water else 0)
 
     return {
         "co2_quench": (
@@ -99,7 +101,7 @@ def combined_quench(
             around("combined", clause, most_pct, "%", of=together, paired="water_quench"),
         ),
         "water_quench": (
-            Bound("quench", clause, unit="%"),
+            Bound("quench", clause, unit="%", of=lambda made: made.quench_at(water_pct)),
             around("combined", clause, most_pct, "%", of=lambda own, other: together(other, own), paired="co2_quench"),
         ),
     }
@@ -121,10 +123,12 @@ def co_interference_by_range(clause: str) -> Bounds:
     return around("interference", clause, most, "ppm", of=response, needs="full_scale_ppm"), gas_near_full_scale(clause)
 
 
-def quench_of_3_pct(clause: str) -> dict[str, Bounds]:
+def quench_of_3_pct(clause: str, water: str | Callable[[WaterQuench], float] = "") -> dict[str, Bounds]:
     """Parts 1 and 2 of `clause` treat CO2 and water."""
-    parts = {"co2_quench": f"{clause}.1", "water_quench": f"{clause}.2"}
-    return {kind: (around("quench", part, 3, "%"), gas_near_full_scale(part)) for kind, part in parts.items()}
+    return {
+        "co2_quench": (around("quench", f"{clause}.1", 3, "%"), gas_near_full_scale(f"{clause}.1")),
+        "water_quench": (around("quench", f"{clause}.2", 3, "%", of=water), gas_near_full_scale(f"{clause}.2")),
+    }
 
 
 def oxygen_blends(clause: str, gases_clause: str, most_pct: float) -> Bounds:
@@ -183,6 +187,7 @@ def pump_and_venturi(pump: str, venturi: str) -> Bounds:
     return (
         at_least("points", pump, 6, only={"meter": "pdp"}),
         around("deviation", pump, 0.5, "%", only={"meter": "pdp"}, needs="fitted"),
+        at_least("intercept_rise", pump, 0, only={"meter": "pdp"}, optional=True, exclusive=True),
         at_least("points", venturi, 8, only={"meter": "cfv"}),
         at_most("scatter", venturi, 0.3, "%", of=lambda made: made.scatter_pct(made.points), only={"meter": "cfv"}),
     )
@@ -193,8 +198,19 @@ def subsonic_venturi(clause: str) -> Bounds:
     return at_least("points", clause, 16, only=only), around("deviation", clause, 0.5, "%", only=only, needs="fitted")
 
 
-def divider_level(clause: str) -> Bound:
-    return Bound("verified_at_pct", clause, 15, 50, "% of full scale", only={"system": "gas-divider"}, optional=True)
+def divider(clause: str, blend_pct: float, by_analyser_pct: float, for_linearity_pct: float) -> Bounds:
+    """Against a cylinder, a blend need only be as accurate as the divider must be."""
+
+    def blend(made: Accuracy) -> float:
+        return for_linearity_pct if made.for_linearity else blend_pct
+
+    only = {"system": "gas-divider"}
+    return (
+        accuracy("gas-divider", clause, lambda made: by_analyser_pct if made.verified_at_pct is None else blend(made)),
+        at_most("blend_tolerance_pct", clause, blend, "%", only=only, optional=True),
+        at_most("reference_tolerance_pct", clause, 1, "%", only=only, optional=True),
+        Bound("verified_at_pct", clause, 15, 50, "% of full scale", only=only, optional=True),
+    )
 
 
 def curves(exhaust: str, accuracy: str, tracer: str) -> Bounds:

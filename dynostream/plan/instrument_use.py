@@ -1,10 +1,13 @@
-"""Which instruments stand behind a test, as far as its test file shows."""
+"""Which instruments stand behind a test, and what they had to measure."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from dynostream.arrays import Array
 from dynostream.instruments.check_file import Instruments, in_force
 from dynostream.instruments.rules import Use
-from dynostream.plan import Plan
+from dynostream.plan import Outcome, Plan
 from dynostream.testfile import TestFile
 from dynostream.testfile.channels import GASES
 from dynostream.testfile.fuels import fuel_name
@@ -30,20 +33,59 @@ _BY_INPUT = {
     "lambda": "lambda",
     "tracer": "tracer",
 }
+_PEAK_PERCENTILE = 99  # A spike, such as that of a lagging fuel meter, is no level to expect.
+_WATER_PER_CO2 = 0.9  # R49 Annex 4, eq. 80, for diesel. Every other fuel gives more.
 
 
-def use_of(plan: Plan) -> Use:
+def use_of(plan: Plan, outcome: Outcome | None = None) -> Use:
+    """Without an `outcome`, only what the test file shows."""
     test, given = plan.test, plan.test.instruments
     standing = in_force([given], given.test_date, given.test_time)
     inputs = plan.calculation.needed_for(plan.amounts.values()) & test.channels.keys()
-    has = {test.test.sampling, test.engine.ignition, *_analysers(test, standing), *_dilution(plan)}
+    has = {test.test.sampling, test.engine.ignition, fuel_name(test), *_analysers(test, standing), *_dilution(plan)}
     has |= {name for channel in test.channels for name in _BY_CHANNEL.get(channel, ())}
     has |= {_BY_INPUT[channel] for channel in inputs & _BY_INPUT.keys()}
     if not plan.modal:
         has.add("continuous")
-    if fuel_name(test) == "natural-gas":
-        has.add("natural-gas")
-    return Use(test.test.cycle, frozenset(has), standing)
+    if outcome is None:
+        return Use(test.test.cycle, frozenset(has), standing)
+    read = {gas: found for gas in GASES if len(found := _readings_ppm(plan, outcome, gas))}
+    means = {gas: ppm.tolist() if plan.modal else [float(ppm.mean())] for gas, ppm in read.items()}
+    co2_pct = _peak(plan, read["co2"]) / 1e4 if "co2" in read else 0
+    water_pct = _water_pct(plan, outcome, co2_pct, "wet-co2" in has)
+    return Use(test.test.cycle, frozenset(has), standing, means, dict(_ranges_ppm(test)), co2_pct, water_pct)
+
+
+def _known(plan: Plan, outcome: Outcome, step: str) -> Array:
+    """Its samples, or the means of the modes that have a weight."""
+    series = outcome.values.series(step)
+    series = series[plan.modal.weights > 0] if plan.modal else series
+    return np.asarray(series[np.isfinite(series)])
+
+
+def _readings_ppm(plan: Plan, outcome: Outcome, gas: str) -> Array:
+    if plan.has(gas):
+        return _known(plan, outcome, gas)
+    bag = plan.test.bags.sample.get(gas)
+    return np.atleast_1d(GASES[gas].unit_named(bag.unit).convert(np.array(bag.value))) if bag else np.empty(0)
+
+
+def _ranges_ppm(test: TestFile) -> Iterator[tuple[str, float]]:
+    for gas, drift in test.drift.items():
+        if drift.full_scale and (unit := test.gas_unit(gas)):
+            yield gas, float(GASES[gas].unit_named(unit).convert(drift.full_scale))
+
+
+def _peak(plan: Plan, series: Array) -> float:
+    return float(np.percentile(series, 100 if plan.modal else _PEAK_PERCENTILE)) if len(series) else 0
+
+
+def _water_pct(plan: Plan, outcome: Outcome, co2_pct: float, is_wet: bool) -> float:
+    """As calculated for a hydrogen engine; else the least that was formed with the CO2."""
+    if "exhaust_water" in outcome.values.by_name:
+        return 100 * _peak(plan, _known(plan, outcome, "exhaust_water"))
+    formed_pct = _WATER_PER_CO2 * max(co2_pct, 0)
+    return formed_pct if is_wet else formed_pct / (1 + formed_pct / 100)
 
 
 def _analysers(test: TestFile, standing: Instruments) -> Iterator[str]:

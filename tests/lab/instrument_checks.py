@@ -16,6 +16,8 @@ METERS = {
 
 _LINE = {
     "maximum": 900,
+    "mean_s": 30,
+    "recording_hz": 10,
     "reference": [0, 100, 200, 300, 400, 500, 600, 700, 800, 900],
     "measured": [0.1, 100.0, 200.3, 300.2, 400.5, 500.4, 600.7, 700.6, 800.9, 900.8],
 }
@@ -27,6 +29,9 @@ _CURVE = {
 }
 _RESPONSE = {"response_s": 6.5, "rise_s": 1.8, "recording_hz": 10, "step_pct": 80, "steps": 7, "switching_s": 0.05}
 _STEPS = {"reference_s": 0.02, "step_pct": 95, "recording_hz": 50, "steps": 6}
+_HUMID = {"mean_s": 30, "above_dew_point_k": 10, "water_pct": 25, "highest_water_pct": 12}
+_REFERENCES = {"torque": {"weights": 8}, "temperature": {"simulator_pct": 0.1, "sensor_pct": 0.2}}
+_INJECTED = {"weighing_g": 0.005, "injection_min": 7}
 _TOLERANCES = {"blend_tolerance_pct": 1, "reference_tolerance_pct": 0.5}
 _CLEAN = {"thc_ppm": 0.02, "co_ppm": 0.2, "co2_ppm": 1, "no_ppm": 0.01}
 _CALIBRATED = {"leak_pct": 0.1, "temperature_swing_pct": 0.5, "reference_tolerance_pct": 0.5}
@@ -42,7 +47,7 @@ def _compared(instrument, system, reference=(100,), **more):
 READINGS = {
     "linearity": [
         *({"instrument": name, "system": "gas-analyser", "gas": gas, **_LINE} for gas, name in ANALYSERS.items()),
-        *({"instrument": name, "system": system, **_LINE} for system, name in METERS.items()),
+        *({"instrument": name, "system": of, **_LINE, **_REFERENCES.get(of, {})} for of, name in METERS.items()),
     ],
     "calibration_curve": [
         *({"instrument": name, "gas": gas, **_CURVE} for gas, name in ANALYSERS.items() if gas != "nh3"),
@@ -50,25 +55,25 @@ READINGS = {
     ],
     "converter": [{
         "instrument": "NOx analyser", "no_span": 800, "no_with_oxygen": 640, "no_with_ozone": 150,
-        "nox_with_ozone": 631, "nox_without_ozone": 643, "nox_final": 803,
+        "nox_with_ozone": 631, "nox_without_ozone": 643, "nox_final": 803, "mean_s": 30,
     }],
     "co2_quench": [{
         "instrument": "NOx analyser", "co2_undiluted_pct": 14, "co2_diluted_pct": 7, "no_diluted_ppm": 398,
-        "no_undiluted_ppm": 800, "co2_full_scale_pct": 16,
+        "no_undiluted_ppm": 800, "co2_full_scale_pct": 16, "mean_s": 30,
     }],
     "water_quench": [{
         "instrument": "NOx analyser", "no_dry_ppm": 800, "no_wet_ppm": 773, "bubbler_k": 298.15, "pressure_kpa": 100,
-        "highest_water_pct": 11, "full_scale_ppm": 900,
+        "highest_water_pct": 11, "full_scale_ppm": 900, "mean_s": 30,
     }],
     "co_interference": [{
         "instrument": "CO analyser", "response_ppm": 1.8, "expected_co_ppm": 120, "full_scale_ppm": 500, "co2_pct": 14,
-        "co2_full_scale_pct": 16,
+        "co2_full_scale_pct": 16, "highest_co2_pct": 12, **_HUMID,
     }],
     "fid_response": [
         {
             "instrument": "FID", "gas": "methane", "cylinder_ppm_c1": 400, "reading_ppm_c1": 424,
             "previous_factor": 1.05, "cylinder_tolerance_pct": 1, "conditioned_h": 48, "conditioned_k": 296,
-            "flow_shifts_pct": [0.1, -0.2, 0.1],
+            "flow_shifts_pct": [0.1, -0.2, 0.1], "optimising_ppm_c1": 350, "mean_s": 30,
         },
         {"instrument": "FID", "gas": "propylene", "cylinder_ppm_c1": 400, "reading_ppm_c1": 392},
         {"instrument": "FID", "gas": "toluene", "cylinder_ppm_c1": 400, "reading_ppm_c1": 404},
@@ -79,7 +84,11 @@ READINGS = {
     }],
     "leak": [
         {"instrument": "heated line", "in_use_l_per_min": 10, "leak_l_per_min": 0.02, "vacuum_kpa": 30},
-        {"instrument": "probe", "in_use_l_per_min": 10, "span_gas": 800, "span_reading": 799},
+        {"instrument": "probe", "in_use_l_per_min": 10, "span_gas": 800, "span_reading": 799, "repeatability_pct": 0.2},
+        {
+            "instrument": "bag line", "in_use_l_per_min": 10, "rise_kpa_per_min": 0.5, "volume_l": 2,
+            "pressure_kpa": 100, "volume_tolerance_pct": 5, "wait_min": 1, "resolution_kpa": 0.01,
+        },
     ],
     "lambda_sensor": [{"instrument": "lambda cell", "reference": [1, 1.8, 3, 6], "measured": [1.004, 1.82, 3.07, 6.3]}],
     "accuracy": [
@@ -87,7 +96,7 @@ READINGS = {
         _compared("torque flange", "torque", (200, 1500), full_scale=2500),
         _compared("partial-flow tunnel", "equivalent-flow"),
         _compared("gas divider", "gas-divider", (150, 300, 500), verified_at_pct=30, **_TOLERANCES),
-        _compared("CVS", "cvs", (25,), reference_tolerance_pct=0.2, contamination_ppm=0.4),
+        _compared("CVS", "cvs", (25,), reference_tolerance_pct=0.2, contamination_ppm=0.4, **_INJECTED),
         _compared("secondary tunnel", "secondary-dilution", (25,)),
         _compared("cell", "chemical-balance", (17.3,)),
         _compared("partial-flow tunnel", "partial-flow", (1.5, 1, 0.75, 0.6, 0.5), dilution_ratios=[4, 6, 8, 10, 12]),
@@ -107,22 +116,23 @@ READINGS = {
     ],
     "response_time": [
         *({"instrument": name, "gas": gas, **_RESPONSE} for gas, name in ANALYSERS.items() if gas != "nh3"),
-        {"instrument": "NH3 analyser", "gas": "nh3", "response_s": 9, "rise_s": 3},
+        {"instrument": "NH3 analyser", "gas": "nh3", "response_s": 9, "rise_s": 3, "above_dew_point_k": 10},
         {"instrument": "partial-flow tunnel", **_STEPS, "response_s": 1.1, "rise_s": 0.6, "transformation_s": 0.8},
         {"instrument": "quick partial-flow tunnel", **_STEPS, "transformation_s": 0.2, "look_ahead": False},
     ],
     "interference": [
         {
             "instrument": "second NOx analyser", "gas": "nox", "response_ppm": 1, "expected_ppm": 200, "hc_ppm": 50,
-            "expected_hc_ppm": 40,
+            "expected_hc_ppm": 40, "mean_s": 30,
         },
-        {"instrument": "CO2 analyser", "gas": "co2", "response_ppm": 120},
+        {"instrument": "CO2 analyser", "gas": "co2", "response_ppm": 120, **_HUMID},
         {"instrument": "NH3 analyser", "gas": "nh3", "response_ppm": 0.1, "expected_ppm": 10},
     ],
     "oxygen_interference": [{
         "instrument": "FID", "oxygen_pct": [5, 10, 21], "reference_ppm_c1": [350, 350, 350],
         "measured_ppm_c1": [352, 351, 350], "zero_shift_pct": 0.1, "burner_oxygen_shift_pct": 0.1,
         "first_zero_shift_pct": 0.1, "full_scale_ppm_c1": 500, "span_oxygen_pct": 21, "ignition": "compression",
+        "mean_s": 30,
     }],
     "span_check": [
         {"instrument": name, "gas": gas, "full_scale": 1000, "span_gas": 900, "zero": 1, "span": 897}
@@ -140,19 +150,23 @@ READINGS = {
     ],
     "dryer": [{
         "instrument": "sample dryer", "dew_point_k": 275.15, "pressure_kpa": 101.3, "membrane": True,
-        "no2_reference_ppm": 100, "no2_dried_ppm": 98,
+        "no2_reference_ppm": 100, "no2_dried_ppm": 98, "wetting_dew_point_k": 323.15, "settling_min": 12,
+        "mean_s": 30, "above_dew_point_k": 10,
     }],
     "cvs_calibration": [
-        {"instrument": "CVS pump", "meter": "pdp", "measured": _V0, "fitted": [0.1777, *_V0[1:]], **_CALIBRATED},
+        {
+            "instrument": "CVS pump", "meter": "pdp", "measured": _V0, "fitted": [0.1777, *_V0[1:]], **_CALIBRATED,
+            "intercepts": [0.181, 0.180],
+        },
         {
             "instrument": "CVS venturi", "meter": "cfv", "measured": [0.2501, 0.2499] * 5, "propane_exponent": -1.001,
-            "propane_deviation_pct": 0.3,
+            "propane_deviation_pct": 0.3, "propane_flows": 7, "combinations": 7,
         },
         {"instrument": "CVS subsonic venturi", "meter": "ssv", "measured": [0.985, 0.986] * 8, "fitted": [0.9855] * 16},
         {
             "instrument": "second subsonic venturi", "meter": "ssv", "measured": [0.985, 0.986] * 8,
             "fitted": [0.9855] * 16, "calculation": "molar", "omitted": 1, "standard_error_pct": 0.1,
-            "r_squared": 0.998,
+            "r_squared": 0.998, "settling_min": 4, "mean_s": 30,
         },
     ],
     "carbon_flow": [{
@@ -182,7 +196,7 @@ READINGS = {
     "opacimeter": [{
         "instrument": "opacimeter", "reference_pct": [10, 20, 40], "measured_pct": [10.2, 19.8, 40.5],
         "zero_drift_pct": 0.2, "resolution_pct": 0.1, "resolution_per_m": 0.01, "filter_tolerance_pct": 0.5,
-        "filter_age_months": 4,
+        "filter_age_months": 4, "range_pct": 100, "range_per_m": 30,
     }],
 }  # fmt: skip
 

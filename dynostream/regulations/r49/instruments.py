@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynostream.instruments import entering_service
+from dynostream.instruments import entering_service, making
 from dynostream.instruments import harmonised_rules as harmonised
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.made import BUT_AMMONIA
@@ -39,10 +39,24 @@ def _rules(annex: str, use: Use, with_humidity: bool) -> Rules:
         at_least("reach", f"{annex}, 9.2.1.3", 90, "% of max", only={"system": sum(table, ())}),
     )
     bounds = {"linearity": linearity, **_analysers(annex, use), **_disturbances(annex, use), **_flows(annex)}
+    bounds = making.joined(bounds, _making(annex, sum(table, ())))
     bounds["particle_system"] = harmonised.particle_system(_PARTICLE_SYSTEM)
     applies = {"water_quench": use.may_have("wet-nox"), "oxygen_interference": use.may_have("raw")}
     idle = [kind for kind, does in applies.items() if not does]
     return Rules(annex, bounds | harmonised.particle_number(_PARTICLES), _intervals(annex, use), idle)
+
+
+def _making(annex: str, systems: tuple[str, ...]) -> dict[str, shared.Bounds]:
+    points, tabled = f"{annex}, 9.2.1.3(e)", {"system": systems}
+    return {
+        "linearity": (
+            making.mean_of_30_s(points, only=tabled),
+            at_least("recording_hz", points, 1, "Hz", only=tabled, optional=True),
+        ),
+        "fid_response": (making.optimising_gas(f"{annex}, 9.3.7.1"),),
+        "interference": (making.mean_of_30_s(f"{annex}, 9.3.9.3.1", only={"gas": "nox"}),),
+        "accuracy": making.injection(f"{annex}, 9.5.5"),
+    }
 
 
 def _analysers(annex: str, use: Use) -> dict[str, shared.Bounds]:
@@ -88,12 +102,13 @@ def _analysers(annex: str, use: Use) -> dict[str, shared.Bounds]:
 
 
 def _disturbances(annex: str, use: Use) -> dict[str, shared.Bounds]:
-    quench = shared.combined_quench(f"{annex}, 9.3.9.2.3", 2)
+    quench = shared.combined_quench(f"{annex}, 9.3.9.2.3", 2, use.water_pct)
     if not use.may_have("wet-nox"):  # Water quenches only a wet measurement (9.3.9.2.2).
         quench["co2_quench"] = quench["co2_quench"][0], around("combined", f"{annex}, 9.3.9.2.3", 2, "%", of="quench")
     # The test's own engine decides which span gas is right. Without a test, the check says what it was made for.
     made_for = {} if use.shows("compression") else {"ignition": "compression"}
     in_air = Bound("span_oxygen_pct", f"{annex}, 9.3.7.3", 20, 22, "%", only=made_for, optional=True)
+    principle = use.principle_of("nox")
     return {
         "co2_quench": (*quench["co2_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.1")),
         "water_quench": (*quench["water_quench"], shared.gas_near_full_scale(f"{annex}, 9.3.9.2.2")),
@@ -113,20 +128,16 @@ def _disturbances(annex: str, use: Use) -> dict[str, shared.Bounds]:
             ),
         ),
         "dryer": (
-            at_most("humidity", f"{annex}, 9.3.9.4.1", 5, "g/kg", recommended=use.shows("wet-nox")),
-            at_least("no2_penetration", f"{annex}, 9.3.9.4.2", 95, "%", optional=True),
+            at_most("humidity", f"{annex}, 9.3.9.4.1", 5, "g/kg", recommended=use.shows("wet-nox") or bool(principle)),
+            harmonised.no2_penetration(f"{annex}, 9.3.9.4.2", use, is_due=principle == "nduv"),
         ),
     }
 
 
 def _flows(annex: str) -> dict[str, shared.Bounds]:
-    divider = {"system": "gas-divider"}
     return {
         "accuracy": (
-            shared.accuracy("gas-divider", f"{annex}, 9.3.3.3", 1),
-            at_most("blend_tolerance_pct", f"{annex}, 9.3.3.3", 2, "%", only=divider, optional=True),
-            at_most("reference_tolerance_pct", f"{annex}, 9.3.3.3", 1, "%", only=divider, optional=True),
-            shared.divider_level(f"{annex}, 9.3.3.3"),
+            *shared.divider(f"{annex}, 9.3.3.3", blend_pct=2, by_analyser_pct=1, for_linearity_pct=1),
             *harmonised.partial_flow(f"{annex}, 9.4.6.2", f"{annex}, 9.4.6.3", 50, f"{annex}, 9.4.6.5"),
             shared.accuracy("cvs", f"{annex}, 9.5.5", 3),
             harmonised.counter_flow(_PARTICLES),
@@ -154,7 +165,11 @@ def _intervals(annex: str, use: Use) -> dict[str, tuple[Interval, ...]]:
         ),
         "converter": (Interval(f"{annex}, 9.3.6.9", months=1, demanded_for=("converter",)),),
         "leak": (Interval(f"{annex}, 7.5.2(a)", hours=8, demanded_for=("gas",)),),
-        "accuracy": (*harmonised.pre_test(f"{annex}, 9.4.6.5", use), harmonised.counter_flow_interval(_PARTICLES)),
+        "accuracy": (
+            *harmonised.pre_test(f"{annex}, 9.4.6.5", use),
+            harmonised.counter_flow_interval(_PARTICLES),
+            *entering_service.propane(f"{annex}, 9.5.5"),
+        ),
         **harmonised.particle_intervals(_PARTICLES),
         "fid_response": entering_service.response_factors(f"{annex}, 9.3.7.2"),
         "oxygen_interference": entering_service.once(f"{annex}, 9.3.7.3", "thc"),

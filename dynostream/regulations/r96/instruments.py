@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynostream.instruments import entering_service
+from dynostream.instruments import entering_service, making
 from dynostream.instruments import harmonised_rules as harmonised
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.analysers import ResponseTime
 from dynostream.instruments.calibrations import Linearity
-from dynostream.instruments.interferences import Co2Quench
+from dynostream.instruments.interferences import Co2Quench, OxygenInterference
 from dynostream.instruments.made import BUT_AMMONIA
 from dynostream.instruments.rules import Bound, Interval, Rules, Use, around, at_least, at_most
+from dynostream.regulations.r96 import instrument_making
 from dynostream.regulations.r96.clauses import ANNEX_VI
 
 _CHECKS = f"{ANNEX_VI}, 8.1"
@@ -23,6 +24,7 @@ _BALANCED_PCT = 2
 def rules(use: Use) -> Rules:
     bounds = _analysers(use) | _disturbances(use) | _flows() | harmonised.particle_number(_PARTICLES)
     bounds["particle_system"] = harmonised.particle_system(f"{ANNEX_VI}, Appendix 1, 2.1")
+    bounds = making.joined(bounds, instrument_making.bounds(use))
     idle = () if use.may_have("raw") else ("oxygen_interference",)
     return Rules(f"R96 Annex 4, 8.1 ({ANNEX_VI})", bounds, _intervals(use), idle)
 
@@ -80,13 +82,26 @@ def _analysers(use: Use) -> dict[str, shared.Bounds]:
     }  # fmt: skip
 
 
-def _scaled_quench(made: Co2Quench) -> float:
+def _scaled_quench(made: Co2Quench, use: Use) -> float:
     """To the highest CO2 of a test (8.1.11.2.3). The procedure aims at that, so it is the default."""
-    return made.quench * (made.highest_co2_pct or made.co2_diluted_pct) / made.co2_diluted_pct
+    return made.quench * max(made.highest_co2_pct or made.co2_diluted_pct, use.co2_pct) / made.co2_diluted_pct
+
+
+def _oxygen_points(clause: str) -> shared.Bounds:
+    """The middle one of three gases may be left out if the FID is spanned with it."""
+
+    def points(made: OxygenInterference) -> int | None:
+        return None if made.points == 2 and made.spanned_at_mean_oxygen is None else made.points
+
+    return (
+        at_least("points", clause, 2, only={"spanned_at_mean_oxygen": True}),
+        at_least("points", clause, 3, of=points, needs="a third gas, or spanned_at_mean_oxygen"),
+    )
 
 
 def _disturbances(use: Use) -> dict[str, shared.Bounds]:
     methane, fid = {"gas": "methane"}, f"{_CHECKS}.10.1"
+    quench_pct, water_pct = 2 if use.shows("dilute") else 2.5, use.water_pct if use.shows("wet-nox") else 0
     return {
         "interference": (
             around("co2", f"{_CHECKS}.9.1.3", 400, "ppm", of="response_ppm", only={"gas": "co2"}),
@@ -102,14 +117,14 @@ def _disturbances(use: Use) -> dict[str, shared.Bounds]:
         ),
         "oxygen_interference": (
             around("interference", f"{_CHECKS}.10.2.4", 3, "%"),
-            at_least("points", f"{_CHECKS}.10.2.4", 2),
+            *_oxygen_points(f"{_CHECKS}.10.2.4"),
             around("zero_shift_pct", f"{_CHECKS}.10.2.4", 0.5, "% of the span gas", optional=True),
         ),
-        **shared.combined_quench(f"{_CHECKS}.11.1.3", 2 if use.shows("dilute") else 2.5, _scaled_quench),
+        **shared.combined_quench(f"{_CHECKS}.11.1.3", quench_pct, water_pct, lambda made: _scaled_quench(made, use)),
         "dryer": (
             # The 0.8 % of 9.3.2.3.1.1 and 0.2 % more. That is wider than the other choice, 2 K on the dew point.
             at_most("water", f"{_CHECKS}.12", 1, "%", exclusive=True),
-            at_least("no2_penetration", f"{_CHECKS}.11.4.3", 95, "%", optional=True),
+            harmonised.no2_penetration(f"{_CHECKS}.11.4.3", use),
         ),
     }
 

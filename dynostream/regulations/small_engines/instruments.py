@@ -6,7 +6,7 @@ Where the extract of the Directive has no figure, it is that of its proposal, CO
 import numpy as np
 
 from dynostream.arrays import Array
-from dynostream.instruments import entering_service
+from dynostream.instruments import entering_service, making
 from dynostream.instruments import shared_rules as shared
 from dynostream.instruments.analysers import Analyser
 from dynostream.instruments.made import BUT_AMMONIA
@@ -14,7 +14,7 @@ from dynostream.instruments.rules import Interval, Rules, Use, at_least, at_most
 
 _ONE, _TWO = "2002/88/EC Annex IV, Appendix 1", "2002/88/EC Annex IV, Appendix 2"
 _GASES = ("nox", "co", "co2", "thc")
-_EXHAUST, _DIVIDER = {"analyser": "exhaust"}, {"system": "gas-divider"}
+_EXHAUST = {"analyser": "exhaust"}
 
 
 def _error(made: Analyser) -> Array:
@@ -32,12 +32,7 @@ _BOUNDS = {
         at_most("tolerance_pct", f"{_TWO}, 1.2.2", 2, "%", only={"gas": BUT_AMMONIA}),
         at_most("no2_pct", f"{_TWO}, 1.2.2", 5, "%", optional=True),
     ),
-    "accuracy": (
-        shared.accuracy("gas-divider", f"{_TWO}, 1.2.2", 0.5),
-        at_most("blend_tolerance_pct", f"{_TWO}, 1.2.2", 1.5, "%", only=_DIVIDER, optional=True),
-        at_most("reference_tolerance_pct", f"{_TWO}, 1.2.2", 1, "%", only=_DIVIDER, optional=True),
-        shared.divider_level(f"{_TWO}, 1.2.2"),
-    ),
+    "accuracy": shared.divider(f"{_TWO}, 1.2.2", blend_pct=1.5, by_analyser_pct=0.5, for_linearity_pct=1.5),
     "leak": (
         at_most("leak", f"{_TWO}, 1.4", 0.5, "% of the flow", optional=True),
         at_least("vacuum_kpa", f"{_TWO}, 1.4", 20, "kPa", optional=True),
@@ -55,12 +50,14 @@ _BOUNDS = {
     "converter": shared.converter_of_90_pct(f"{_TWO}, 1.8"),
     "fid_response": (
         *recommended(shared.response_factors(f"{_TWO}, 1.9.2")), *shared.response_cylinder(f"{_TWO}, 1.9.2"),
+        making.optimising_gas(f"{_TWO}, 1.9.1"),
     ),
     "oxygen_interference": shared.oxygen_blends(f"{_TWO}, 1.9.3", f"{_TWO}, 1.2.3", 3),
     "co_interference": shared.co_interference_by_range(f"{_TWO}, 1.10.1"),
     **shared.quench_of_3_pct(f"{_TWO}, 1.10.2"),
 }  # fmt: skip
 _INTERVALS = {
+    "leak": entering_service.once(f"{_TWO}, 1.4", "gas"),
     "calibration_curve": (Interval(f"{_TWO}, 1.11", months=3, only=_EXHAUST, demanded_for=_GASES, by="gas"),),
     "span_check": (Interval(f"{_TWO}, 1.6", hours=24, demanded_for=_GASES, by="gas"),),
     "converter": (Interval(f"{_TWO}, 1.8.9", months=1, demanded_for=("converter",)),),

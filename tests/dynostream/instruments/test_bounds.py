@@ -21,6 +21,7 @@ RULES = {
     "H": ("r49-07", "whtc", None), "B": ("r49-05", "whsc", None), "h": ("r49-07", "whtc", DILUTE),
     "E": ("r49-04", "etc", None), "A": ("r49-05", "esc", None), "g": ("r49-04", "etc", {"thc", "natural-gas"}),
     "N": ("r96", "nrtc", None), "n": ("r96", "nrtc", DILUTE), "m": ("r96", "c1", {"raw", "nox"}),
+    "D": ("r49-04", "esc", {"diesel", "nox", "wet-nox"}),
     "S": ("2002-88", "g2", None), "O": (None, "free", None), "d": ("r49-07", "whtc", {"raw", "nox", "dry"}),
 }  # fmt: skip
 X = np.arange(10) * 100.0
@@ -106,6 +107,8 @@ by_co2 = lambda x: {"no_diluted_ppm": 400 - 4 * x}  # noqa: E731
 by_water = lambda x: {"no_wet_ppm": 800 * 0.968332 * (1 - x / 100 * 3.1668 / 11)}  # noqa: E731
 case("co2_quench", "quench", by_co2, EASO="±3")
 case("water_quench", "quench", by_water, EASO="≈±3")
+# A diesel engine has 0.9 x 14 % of water, where 11 % are declared.
+case("water_quench", "quench", lambda x: by_water(x * 11 / 12.6), D="≈±3")
 case("co2_quench", "combined", by_co2, d="±2")
 # The other check of the two, which is on file as well, has 1 %.
 case("co2_quench", "combined", lambda x: by_co2(x - 1), HBhn="≈±2", N="≈±2.5")
@@ -150,7 +153,8 @@ case(
     EA="~±5",
 )
 case(OXYGEN, "blends", lambda x: {"oxygen_pct": [4, 11 if x == 2 else 11.1, 21]}, HBS="#>=2")
-case(OXYGEN, "points", lambda x: {"oxygen_pct": [5, 5, 5 * x]}, N="#>=2")
+case(OXYGEN, "points", lambda x: {"oxygen_pct": [5, 5, 5 * x], "spanned_at_mean_oxygen": True}, N="#>=2")
+case(OXYGEN, "points", lambda x: {"oxygen_pct": [5, 10, 5 * x], "spanned_at_mean_oxygen": False}, N="#>=3")
 case(OXYGEN, "reference_ppm_c1", lambda x: {"reference_ppm_c1": [350, x, 350]}, HBS="275..425")
 case(OXYGEN, "zero_shift_pct", HBS="±1", N="±0.5")
 case(OXYGEN, "first_zero_shift_pct", HBS="±0.5")
@@ -167,14 +171,22 @@ case("leak", "vacuum_kpa", HBS=">=20")
 for name, true, most in (("below_2", 1.99, 3), ("from_2", 2, 5), ("from_2", 4.99, 5), ("from_5", 5, 10)):
     case("lambda_sensor", name, lambda x, t=true: {"reference": [t], "measured": [t / (1 - x / 100)]}, HBNO=f"±{most}")
 
+
+def off_by(**more):
+    return lambda x: {"reference": [900, 1000], "measured": [900, 1000 + 10 * x], "dilution_ratios": [], **more}
+
+
 for system, bounds in {
     "speed": {"EA": "±2"}, "exhaust-flow": {"EA": "±2.5"}, "diluted-exhaust-flow": {"EA": "±2"},
     "sample-flow": {"EA": "±2"}, "equivalent-flow": {"EA": "±4"}, "gas-divider": {"HB": "±1", "EA": "±2", "S": "±0.5"},
     "cvs": {"HBEAN": "±3"}, "secondary-dilution": {"N": "±5"}, "chemical-balance": {"N": "~±2"},
     "partial-flow": {"HBN": "±5"}, "pre-test": {"HBN": "±5"}, "counter-flow": {"HBN": "±5"}, "torque": {"EA": "±3"},
 }.items():  # fmt: skip
-    keys = lambda x: {"reference": [900, 1000], "measured": [900, 1000 + 10 * x], "dilution_ratios": []}  # noqa: E731
-    case("accuracy", system.replace("-", "_"), keys, {"system": system}, **bounds)
+    case("accuracy", system.replace("-", "_"), off_by(verified_at_pct=None), {"system": system}, **bounds)
+DIVIDER = {"system": "gas-divider"}
+case("accuracy", "gas_divider", off_by(), DIVIDER, HB="±2", S="±1.5")
+case("accuracy", "gas_divider", off_by(for_linearity=True), DIVIDER, HB="±1", S="±1.5")
+case("accuracy", "blend_tolerance_pct", lambda x: {"blend_tolerance_pct": x, "for_linearity": True}, DIVIDER, HB="<=1")
 case("accuracy", "torque", lambda x: {"measured": [200 + x, 1500]}, {"system": "torque"}, E="±15")
 points = lambda x: same("reference", "measured", range(1, x + 1)) | {"dilution_ratios": []}  # noqa: E731
 case("accuracy", "points", points, {"system": "partial-flow"}, HBN="#>=5")
@@ -230,7 +242,7 @@ case("span_check", "span_share", lambda x: {"span_gas": 10 * x}, EAS=">80")
 
 case("span_gas", "tolerance_pct", HBN="<=1", EAS="<=2")
 case("span_gas", "tolerance_pct", None, NH3, HBN="<=3")
-case("span_gas", "no2_pct", HBN="<5", EAS="<=5")
+case("span_gas", "no2_pct", HBNEA="<5", S="<=5")
 for gas in ("air", "nitrogen", "fid-fuel"):
     case("pure_gas", "thc_ppm", None, {"gas": gas}, HBEAS="<=1", h="<=0.05")
     case("pure_gas", "co2_ppm", None, {"gas": gas}, HBEAS="<=400", h="<=10")
@@ -320,9 +332,41 @@ case("opacimeter", "deviation", lambda x: {"measured_pct": [10, 20 + x, 40]}, EA
 case("opacimeter", "points", lambda x: same("reference_pct", "measured_pct", range(x + 1)), EA="#>=3")
 for name, bound in {
     "zero_drift_pct": "±1", "resolution_pct": "<=0.1", "resolution_per_m": "<=0.01", "filter_tolerance_pct": "<=1",
-    "filter_age_months": "<=12",
+    "filter_age_months": "<=12", "range_pct": ">=100", "range_per_m": ">=30",
 }.items():  # fmt: skip
     case("opacimeter", name, EA=bound)
+
+# How a check was made.
+CO2, PROPANE, DECAY = {"gas": "co2"}, {"system": "cvs"}, {"volume_l": 2}
+for kind, which, bounds in (
+    ("linearity", None, {"HBN": ">=30"}), ("interference", None, {"HBN": ">=30"}), ("interference", CO2, {"N": ">=30"}),
+    (CVS, MOLAR, {"N": ">=30"}), *((kind, None, {"N": "~>=30"}) for kind in ("co2_quench", "water_quench")),
+    *((kind, None, {"N": ">=30"}) for kind in ("co_interference", "fid_response", OXYGEN, "converter", "dryer")),
+):  # fmt: skip
+    case(kind, "mean_s", None, which, **bounds)
+case("linearity", "recording_hz", HB=">=1")
+case("linearity", "weights", None, {"system": "torque"}, N="#>=6")
+for name in ("simulator_pct", "sensor_pct"):
+    case("linearity", name, None, {"system": "temperature"}, N="<0.5")
+case("fid_response", "optimising_ppm_c1", HBEAS="275..425")
+case("accuracy", "weighing_g", None, PROPANE, HBEAN="<=0.01")
+case("accuracy", "injection_min", None, PROPANE, HBEAN="~5..10")
+case(CVS, "intercept_rise", lambda x: {"intercepts": [3, x, 1]}, HBEAN="#>=2")
+case(CVS, "propane_flows", None, {"meter": "cfv"}, N="#>=7")
+case(CVS, "propane_flows", None, {"meter": "ssv"}, N="#>=10")
+case(CVS, "settling_min", None, MOLAR, N=">=3")
+case("leak", "repeatability_pct", None, {"span_gas": 800}, N="<=0.5")
+case("leak", "volume_tolerance_pct", None, DECAY, N="<=10")
+# A leak of 0.05 l/min into 2 l raises the pressure by 2.5 kPa a minute: ten steps of 0.01 kPa take 0.04 minutes.
+case("leak", "resolved", lambda x: {"wait_min": x}, DECAY, N=">=0.04")
+case("response_time", "above_dew_point_k", N=">=5", m="~>=5")
+case("interference", "above_dew_point_k", None, CO2, N=">=5")
+case("interference", "water_pct", None, CO2, N=">=12")
+case("co_interference", "water_pct", N=">=12")
+case("co_interference", "co2_pct", N=">=12")
+case("dryer", "above_dew_point_k", N="~>=5")
+case("dryer", "wetting_dew_point_k", N=">=323")
+case("dryer", "settling_min", N=">=10")
 
 
 def sides(bound):

@@ -102,7 +102,9 @@ def test_a_test_file_may_name_its_cells_check_file(tmp_path):
         ("leak", {"span_gas": 800, "span_reading": 799}, "give leak_l_per_min"),
         ("leak", {"time": "07:30:00Z"}, "time"),
         ("linearity", {"system": "torque"}, "gas and principle belong"),
-        ("co_interference", {"co2_pct": 14}, "give both co2_pct and co2_full_scale_pct"),
+        ("co_interference", {"co2_full_scale_pct": 16}, "give co2_pct"),
+        ("co_interference", {"highest_co2_pct": 12}, "give co2_pct"),
+        ("leak", {"wait_min": 1}, "give wait_min and resolution_kpa together"),
         ("leak", {"date": "14.12.2026"}, "date"),
     ],
 )

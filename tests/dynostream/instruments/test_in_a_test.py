@@ -151,22 +151,26 @@ def test_without_both_times_only_what_is_certain_of_the_8_hours_is_decided(days_
         (B, {}, f"linearity {CLD} leak"),
         (H, {"channels": {"nox": DRY}}, "linearity converter co2_quench leak"),
         (H, {"channels": {"nox": None, "co": WET, "thc": WET}}, f"linearity co_interference {FID} leak"),
-        (H, CVS | {"channels": CVS["channels"] | {"thc": WET}}, f"linearity {CLD} fid_response leak cvs_calibration"),
+        (
+            H,
+            CVS | {"channels": CVS["channels"] | {"thc": WET}},
+            f"linearity {CLD} fid_response leak cvs_calibration accuracy",
+        ),
         (H, PN, f"linearity {CLD} leak accuracy particle_counter particle_remover particle_zero"),
-        (E, {"channels": {"co": WET, "thc": WET}}, f"calibration_curve {CLD} co_interference {FID} span_check"),
-        (("r49-04", "etc"), CVS, f"calibration_curve {CLD} span_check cvs_calibration"),
-        (A, PM, f"calibration_curve {CLD} accuracy span_check"),
+        (E, {"channels": {"co": WET, "thc": WET}}, f"leak calibration_curve {CLD} co_interference {FID} span_check"),
+        (("r49-04", "etc"), CVS, f"leak calibration_curve {CLD} span_check cvs_calibration accuracy"),
+        (A, PM, f"leak calibration_curve {CLD} accuracy span_check"),
         (N, {}, f"linearity {CLD} leak response_time"),
         (("r96", "c1"), {"channels": {"nox": DRY}}, f"linearity {CLD} leak dryer"),
         (N, {"channels": {"co": WET, "thc": WET}}, f"linearity {CLD} co_interference {FID} leak response_time"),
         (N, {"channels": {"nh3": WET}}, f"linearity {CLD} leak response_time interference"),
         (N, PM, f"linearity {CLD} leak response_time accuracy balance"),
         (N, CVS, f"linearity {CLD} leak response_time accuracy interference cvs_calibration"),
-        (S, {}, f"calibration_curve {CLD} co_interference {FID} span_check"),
+        (S, {}, f"leak calibration_curve {CLD} co_interference {FID} span_check"),
         (
             S,
             {"channels": {"nox": DRY, "co": DRY, "co2": constant(12, "%", "dry")}},
-            f"calibration_curve converter co2_quench co_interference {FID} span_check",
+            f"leak calibration_curve converter co2_quench co_interference {FID} span_check",
         ),
         (("r49-07", "free"), PN, ""),
         (("r96", "free"), {}, ""),
@@ -219,6 +223,32 @@ def test_rise_and_delay_bind_a_partial_flow_that_must_look_ahead(response_s, ris
     times = {"response_s": response_s, "rise_s": rise_s, "transformation_s": transformation_s}
     checks = {"response_time": [reading("response_time", instrument="partial-flow tunnel") | times]}
     assert [outcome(H, f"response_time.combined_{name}", checks, **PM) for name in ("rise", "delay")] == [rise, delay]
+
+
+@pytest.mark.parametrize(("spanned", "passed"), [(None, None), (False, False), (True, "absent")])
+def test_two_oxygen_gases_do_only_for_a_fid_that_is_spanned_at_the_mean(spanned, passed):
+    made = reading("oxygen_interference") | {"oxygen_pct": [5, 5, 15], "spanned_at_mean_oxygen": spanned}
+    assert outcome(N, "oxygen_interference.points", {"oxygen_interference": [made]}, channels={"thc": WET}) == passed
+
+
+@pytest.mark.parametrize(
+    ("rules", "principle", "nox", "converter_first", "passed"),
+    [
+        (N, None, DRY, False, None), (N, None, DRY, True, "absent"), (N, None, WET, False, "absent"),
+        (H, "nduv", DRY, False, None), (H, "nduv", DRY, True, "absent"), (H, None, DRY, False, "absent"),
+    ],
+)  # fmt: skip
+def test_a_dryer_that_no2_must_pass_needs_its_penetration(rules, principle, nox, converter_first, passed):
+    made = reading("dryer") | {"no2_reference_ppm": None, "no2_dried_ppm": None, "converter_first": converter_first}
+    checks = {"dryer": [made], "linearity": [reading("linearity", gas="nox", principle=principle)]}
+    assert outcome(rules, "dryer.no2_penetration", checks, channels={"nox": nox, "co": DRY}) == passed
+
+
+@pytest.mark.parametrize(("principle", "passed"), [(None, False), ("nduv", "absent")])
+def test_r49s_dryer_binds_only_a_cld(principle, passed):
+    checks = {"linearity": [reading("linearity", gas="nox", principle=principle)]}
+    checks["dryer"] = [reading("dryer") | {"dew_point_k": 285}]
+    assert outcome(H, "dryer.humidity", checks, channels={"nox": DRY}) == passed
 
 
 def test_a_chillers_check_does_not_expire():
