@@ -143,7 +143,7 @@ def _findings(evaluation: Evaluation, recording: Recording) -> Iterator[Finding 
         yield f"Limited but not measured, and so no part of the verdict: {', '.join(left_out)}."
     for make in plan.checks:
         yield from make(outcome)
-    use = use_of(plan)
+    use = use_of(plan, outcome)
     yield from status.findings(plan.test.instruments, use, regulation_named(plan.test.test.regulation).instruments(use))
     if early_s := outcome.timeline.cut_short_s:
         yield f"The test ends {early_s:g} s before its data does, because of the longest delay."

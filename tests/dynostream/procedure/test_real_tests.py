@@ -241,3 +241,10 @@ def test_a_ramped_cycle_without_a_value_for_each_second_is_not_validated_and_not
     regressions = {each.name: each.passed for each in result.checks if each.name.startswith("regression")}
     assert result.verdict == "pass"
     assert set(regressions.values()) == {True} if hz == 1 else regressions == {"regression": None}
+
+
+def test_an_interference_check_with_less_water_than_the_exhaust_has_makes_the_test_invalid():
+    case = lawful("r96 c2 hydrogen")
+    drier = [made | {"water_pct": 16.5} for made in case.tables["instruments"]["co_interference"]]
+    result = case.given({"instruments.co_interference": drier}).result()
+    assert (failed(result), result.verdict) == (["instrument.co_interference.water_pct"], "invalid")
