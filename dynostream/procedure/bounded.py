@@ -21,6 +21,8 @@ _UNITS = {
 
 
 def _name_and_unit(key: str) -> tuple[str, str]:
+    if key.endswith("_kg_per_m3"):
+        return key.removesuffix("_kg_per_m3"), "kg/m3"
     name, _, suffix = key.rpartition("_")
     return (name, _UNITS[suffix]) if suffix in _UNITS else (key, "")
 
@@ -78,3 +80,17 @@ def logged(plan: Plan, channel: str, clause: str, lowest: float = -inf, highest:
 def holds(plan: Plan, name: str, clause: str, allowed: str, passed: bool | None, lacks: str = "") -> None:
     """A condition that has no number."""
     plan.note_check(Check(name, clause, None, allowed, passed, lacks if passed is None else None))
+
+
+def if_answered(plan: Plan, key: str, clause: str, allowed: str, lawful: bool) -> None:
+    """`conditions.KEY`, a yes or a no that is judged only where it is given."""
+    if (answer := getattr(plan.test.conditions, key)) is not None:
+        holds(plan, key, clause, allowed, answer == lawful)
+
+
+def if_specified(plan: Plan, key: str, clause: str) -> None:
+    """`conditions.KEY`, within the maker's range, where either is given."""
+    name, _ = _name_and_unit(key)
+    ends: tuple[float, float] | None = getattr(plan.test.conditions, f"{name}_specified{key.removeprefix(name)}")
+    if ends or getattr(plan.test.conditions, key) not in (None, ()):
+        as_specified(plan, key, clause, "as specified", lambda each: (min(each), max(each)), ends)

@@ -5,7 +5,7 @@ from math import inf
 
 from dynostream.bounds import within
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import as_specified, declared, holds, undecided
+from dynostream.procedure.bounded import as_specified, declared, holds, if_answered, undecided
 
 Bounds = Callable[[float], tuple[float, float]]
 
@@ -85,6 +85,8 @@ def regeneration(plan: Plan, clause: str, factors_needed: bool) -> None:
         lacks = "the factors in [regeneration]" if kind or setup else "conditions.regeneration"
         lacks += f" for {', '.join(absent)}" * bool(absent)
         holds(plan, "regeneration", f"{clause}.2", "factors for a periodic one", known or None, lacks)
+    if_answered(plan, "regeneration_as_declared", clause, "in the runs that show it", lawful=True)
+    if_answered(plan, "regeneration_in_warm_up", f"{clause}.2", "none", lawful=False)
     if kind != "continuous" and not runs:
         return
     lacks = "conditions.regeneration_runs, with three or more results"

@@ -49,3 +49,9 @@ def counter_signal(plan: Plan, clause: str) -> None:
     if plan.has("pn") and is_partial_flow(plan):
         if_given(plan, "counter_signal_error_pct", clause, -0.1, 0.1)
         if_given(plan, "counter_signal_rate_hz", clause, lowest=1)
+
+
+def equivalent_system(plan: Plan, clause: str, departure: str) -> None:
+    """A system that the text does not provide for needs the technical service's approval."""
+    approved, lacks = plan.test.conditions.equivalent_system_approved, "conditions.equivalent_system_approved"
+    holds(plan, "equivalent_system", clause, f"{departure} only if approved as equivalent", approved, lacks)

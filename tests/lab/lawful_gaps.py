@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tests.lab.lawful_parts import analysed
+from tests.lab.lawful_r49 import by_venturi
 
 _NO_MAP = "engine.full_load", "engine.rated_power_kw"
 _ONE_POINT = {"engine.full_load": [[2000, 20]]}  # Release 0.1.0 did not read the map of these tests.
@@ -67,6 +68,7 @@ def _cases(lawful):
         yield _with_methane(lawful(f"{series} etc"))
         yield lawful(f"{series} etc").without("test.schedule").given(_ONE_POINT)
         yield _aborted(lawful(f"{series} esc").without("deterioration"))
+    yield from (by_venturi(lawful(name)) for name in ("r49-04 etc", "2002-88 g2 dilute"))
     yield lawful("r49-04 esc").in_modes([(mode, 240) for mode in range(1, 14)] * 2)
     for series in ("r49-05", "r49-07"):
         yield from _hot(lawful(f"{series} whtc gas"))

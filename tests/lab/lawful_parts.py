@@ -241,6 +241,11 @@ def with_options(case):
         "conditioning_room_k": [294, 297], "conditioning_dew_point_k": [282, 283],
         "ageing_extra_fuel_pct": 20, "ageing_stabilisation_h": 100, "ageing_retest_h": 40,
         "runs_with_regeneration": 1, "runs_without_regeneration": 3, "ageing_breakdown": False,
+        "coolant_k": [355, 360], "coolant_specified_k": [350, 365], "map_warm_up_min": 12,
+        "crankcase_back_pressure_kpa": 0.1, "crankcase_back_pressure_specified_kpa": [-0.2, 0.5],
+        "after_treatment_distance_mm": 1000, "after_treatment_distance_specified_mm": [800, 1200],
+        "regeneration_as_declared": True, "regeneration_in_warm_up": False, "regeneration_from_discrete_modes": False,
+        "substitution_same_weight": True, "substitution_uncorrected_kg_per_m3": 8000,
     }  # fmt: skip
     return case.given({f"conditions.{key}": value for key, value in given.items()})
 

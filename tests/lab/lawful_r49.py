@@ -94,10 +94,14 @@ def _harmonised(regulation, cycle, engine=DIESEL, fuel="diesel", hz=5):
 
 def _dual_fuel():
     case = _harmonised("r49-07", "whtc", DIESEL | {"dual_fuel": "1A"}, "natural-gas", 2)
-    return full_flow(analysed(case, ch4=5)).logged(exhaust_flow=exhaust(case))
+    return full_flow(_with_methane(case)).logged(exhaust_flow=exhaust(case))
 
 
-def _by_venturi(case):
+def _with_methane(case):
+    return analysed(case, ch4=5).given({"hydrocarbons.methane_response": 1.06})
+
+
+def by_venturi(case):
     venturi = {"meter": "ssv", "throat_mm": 123, "diameter_ratio": 0.4, "discharge_coefficient": 0.985}
     case = case.without("channels.dilute_flow").logged(cvs_pressure=98, cvs_temperature=310, ssv_pressure_drop=8)
     keys = {"conditions.venturi_reynolds": [8e5, 9e5], "conditions.venturi_reynolds_calibrated": [5e5, 1e6]}
@@ -135,13 +139,13 @@ for series in ("r49-05", "r49-07"):
     CASES.vary(f"{series} whsc bags", f"{series} whsc full-flow", lambda case: diluted(case, "nox", "thc", "co2"))
     CASES.vary(f"{series} whsc look-ahead", f"{series} whsc", looking_ahead)
     CASES.vary(f"{series} whsc double", f"{series} whsc full-flow", double)
-    CASES.vary(f"{series} whsc venturi", f"{series} whsc dilute", _by_venturi)
+    CASES.vary(f"{series} whsc venturi", f"{series} whsc dilute", by_venturi)
     CASES.vary(f"{series} whsc dried", f"{series} whsc full-flow", dried)
     CASES.vary(f"{series} whsc tracer", f"{series} whsc full-flow", with_tracer)
     CASES.vary(f"{series} whsc regenerating", f"{series} whsc full-flow", regenerating)
     CASES.add(
         f"{series} whtc gas",
-        lambda r: full_flow(analysed(_harmonised(r, "whtc", GAS, "natural-gas", 2), ch4=5)),
+        lambda r: full_flow(_with_methane(_harmonised(r, "whtc", GAS, "natural-gas", 2))),
         series,
     )
 _AGED = aged([0, 120_000, 240_000], 700_000) | {"deterioration.factors.nh3": 1}

@@ -35,8 +35,18 @@ def check_european(plan: Plan, annex: str) -> None:
         return
     (_esc if cycle == "esc" else _etc)(plan, f"{annex}, Appendix {1 if cycle == 'esc' else 2}")
     _gases(plan, f"{annex}, Appendix 4")
+    _system(plan, f"{annex}, Appendix 4, 1 and 2.4")
     if plan.test.particulates:
         _filters(plan, f"{annex}, Appendix 4")
+
+
+def _system(plan: Plan, clause: str) -> None:
+    """Only for the 04 series: the 05 series provides for more systems, and its own wording was not seen."""
+    test = plan.test
+    is_mixed = test.test.cycle == "esc" and test.test.sampling == "dilute" and dilution.is_partial_flow(plan)
+    departures = ["a subsonic venturi"] * (test.dilution.meter == "ssv") + ["dilute gases with partial flow"] * is_mixed
+    if departures and test.test.regulation == "r49-04":
+        installation.equivalent_system(plan, clause, " or ".join(departures))
 
 
 def _engine(plan: Plan, annex: str) -> None:

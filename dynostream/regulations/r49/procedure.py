@@ -1,8 +1,10 @@
 """How a WHTC or WHSC must be run: UN R49 07 series, Annex 4, which Annex 4B of the 05 series is taken to match."""
 
+from dynostream.instruments.check_file import in_force
 from dynostream.plan import Plan
 from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running, tracer
-from dynostream.procedure.bounded import declared, if_given
+from dynostream.procedure.bounded import declared, if_given, if_specified
+from dynostream.result import Check
 from dynostream.testfile.channels import GASES
 
 
@@ -36,6 +38,9 @@ def _engine(plan: Plan, annex: str) -> None:
 
 def _installation(plan: Plan, annex: str) -> None:
     installation.after_treatment_pipe(plan, f"{annex}, 6.6")
+    if_specified(plan, "after_treatment_distance_mm", f"{annex}, 6.6")
+    if_specified(plan, "coolant_k", f"{annex}, 6.7")
+    if_specified(plan, "crankcase_back_pressure_kpa", f"{annex}, 6.10(c)")
     if plan.test.test.cycle == "whtc":
         installation.command_rate(plan, f"{annex}, 7.6.5")
     installation.dryer_kind(plan, f"{annex}, 9.3.1.8")
@@ -70,6 +75,7 @@ def _gases(plan: Plan, annex: str) -> None:
     flows.exhaust_flow_response(plan, f"{annex}, 8.4.1.2")
     for check in (tracer.mixing, tracer.in_range, tracer.background):
         check(plan, f"{annex}, 8.4.1.5")
+    _methane_response(plan, f"{annex}, 8.6.2")
     analysers.nox_temperatures(plan, f"{annex}, 9.3.2.6.1")
     analysers.hc_bag(plan, f"{annex}, 9.3.11(a)")
     analysers.nox_bag(plan, f"{annex}, 9.3.11(a)")
@@ -84,6 +90,18 @@ def _gases(plan: Plan, annex: str) -> None:
         declared(plan, "drift_check_min", f"{annex}, 7.8.4", highest=30)
     if raw:
         declared(plan, "probe_temperature_k", f"{annex}, 9.3.10", lowest=343)
+
+
+def _methane_response(plan: Plan, clause: str) -> None:
+    """The factor may be left out, which is to take it as 1, only if the FID's is below 1.05."""
+    given = plan.test.instruments
+    if "methane_response" not in plan.factors or plan.test.hydrocarbons.methane_response != 1:
+        return
+    standing = in_force([given], given.test_date, given.test_time)
+    factor = max((round(made.factor, 9) for made in standing.fid_response if made.gas == "methane"), default=None)
+    lacks = 'hydrocarbons.methane_response, or an [[instruments.fid_response]] check with gas = "methane"'
+    passed, needs = (None, lacks) if factor is None else (factor < 1.05, None)
+    plan.note_check(Check("methane_response", clause, factor, "< 1.05, if it is left out", passed, needs))
 
 
 def _dilution(plan: Plan, annex: str) -> None:

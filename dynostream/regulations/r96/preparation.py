@@ -2,24 +2,18 @@
 
 from dynostream.bounds import within
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import as_specified, declared, holds, if_given, undecided
+from dynostream.procedure.bounded import declared, holds, if_given, if_specified, undecided
 from dynostream.regulations.r96.clauses import ANNEX_VI as VI
 
 
 def check_installation(plan: Plan) -> None:
     """These belong to how a cell is built, so each is judged only where it is given."""
-    given = plan.test.conditions
     if_given(plan, "shared_barometer_kpa", f"{VI}, 6.1.7(a)", -1, 1)
     if_given(plan, "shared_hygrometer_k", f"{VI}, 6.1.7(b)", -0.5, 0.5)
-    for key, specified, paragraph in (
-        ("coolant_k", given.coolant_specified_k, "6.7"),
-        ("oil_k", given.oil_specified_k, "6.7"),
-        ("crankcase_back_pressure_kpa", given.crankcase_back_pressure_specified_kpa, "6.10(c)"),
-    ):
-        if specified or getattr(given, key) not in (None, ()):
-            as_specified(
-                plan, key, f"{VI}, {paragraph}", "as specified", lambda ends: (min(ends), max(ends)), specified
-            )
+    if_specified(plan, "after_treatment_distance_mm", f"{VI}, 6.6")
+    if_specified(plan, "coolant_k", f"{VI}, 6.7")
+    if_specified(plan, "oil_k", f"{VI}, 6.7")
+    if_specified(plan, "crankcase_back_pressure_kpa", f"{VI}, 6.10(c)")
 
 
 def warm_up(plan: Plan, paragraph: str = "7.3.1.1.3") -> None:

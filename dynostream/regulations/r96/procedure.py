@@ -8,7 +8,7 @@ from dynostream.cycles import non_road
 from dynostream.cycles.non_road_speeds import family
 from dynostream.plan import Outcome, Plan
 from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running, tracer
-from dynostream.procedure.bounded import declared, holds, if_given, undecided
+from dynostream.procedure.bounded import declared, holds, if_answered, if_given, undecided
 from dynostream.regulations.r96 import (
     categories,
     control_area,
@@ -40,6 +40,7 @@ def check_procedure(plan: Plan) -> None:
     if fuel_name(plan.test) == "hydrogen":
         hydrogen.check_reference_fuel(plan)
     speeds.check_map(plan)
+    if_given(plan, "map_warm_up_min", f"{VI}, 7.6", lowest=10)
     mapping.direction(plan, f"{VI}, 7.6.2(d)")
     speeds.check_speeds(plan)
     deterioration.check_ageing(plan)
@@ -65,6 +66,9 @@ def _engine(plan: Plan) -> None:
     engine.regeneration(plan, f"{VI}, 6.6", factors_needed=False)
     installation.after_treatment_pipe(plan, f"{VI}, 6.6")
     engine.regeneration_counts(plan, f"{VI}, 6.6.2.1")
+    if not plan.modal:
+        allowed = "only on a discrete-mode test"
+        if_answered(plan, "regeneration_from_discrete_modes", f"{VI}, 6.6.2", allowed, lawful=False)
     engine.fuel_temperature(plan, f"{VI}, 6.9")
     if family(plan.test) != "RLL":
         engine.crankcase(plan, f"{VI}, 6.10")
@@ -181,6 +185,8 @@ def _filters(plan: Plan) -> None:
     plan.note_check(*filters.weighing_room(plan, f"{VI}, 9.3.4.3", off_k=1, relative_humidity=True))
     filters.rooms(plan, f"{VI}, 9.3.4.3 and 9.3.4.4")
     declared(plan, "balance_zeroed_h", f"{VI}, 8.1.13.1.3 and Table 6.4", highest=12)
+    if_answered(plan, "substitution_same_weight", f"{VI}, 8.2.3.10", "before and after the test", lawful=True)
+    if_given(plan, "substitution_uncorrected_kg_per_m3", f"{VI}, 8.2.3.10", lowest=2000)
     declared(plan, "weighing_session_h", f"{VI}, 8.1.13.1.4", highest=80)
     declared(plan, "reference_filters_conditioning_min", f"{VI}, 8.1.13.1.4(b)", lowest=30)
     filters.reference_filters(plan, f"{VI}, 8.1.13.1.4", most_ug=10, share_of_load=0.10)

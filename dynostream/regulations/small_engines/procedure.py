@@ -7,7 +7,7 @@ from dynostream.bounds import within
 from dynostream.cycles import non_road
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, dilution, engine, running
+from dynostream.procedure import analysers, dilution, engine, installation, running
 from dynostream.procedure.bounded import declared, if_given
 from dynostream.result import Check
 
@@ -42,6 +42,8 @@ def check_procedure(plan: Plan) -> None:
 def _dilution(plan: Plan) -> None:
     test, clause = plan.test, f"{ANNEX}, 3.3"
     dilution.modal_ratio(plan, clause, 4)
+    if test.dilution.meter == "ssv":
+        installation.equivalent_system(plan, f"{ANNEX}, Appendix 1", "a subsonic venturi")
     if test.bags.sample:
         declared(plan, "bag_sampling_s", f"{ANNEX}, 3.5.4", lowest=180)
     if test.conditions.background_waived:

@@ -4,8 +4,10 @@ import numpy as np
 
 from tests.dynostream.procedure.rows import Row, conditions, delay, missing
 from tests.lab.lawful_parts import exhaust
+from tests.lab.lawful_r49 import by_venturi
 
 WHSC, TRACER, ESC, ETC, NRTC = "r49-07 whsc full-flow", "r49-07 whsc tracer", "r49-04 esc", "r49-04 etc", "r96 nrtc"
+OPTIONS = "r96 nrtc look-ahead"  # It has the values that are checked only where they are given.
 
 
 def _key(case, check, key, inside, outside, needed=False):
@@ -15,6 +17,13 @@ def _key(case, check, key, inside, outside, needed=False):
 
 def _given(**keys):
     return {f"conditions.{key}": value for key, value in keys.items()}
+
+
+def _approved(name, change):
+    def answered(case, answer):
+        return change(case).given(_given(equivalent_system_approved=answer))
+
+    return Row(name, "equivalent_system", answered, (True,), (False,), {"equivalent_system_approved": change})
 
 
 def _downward(case, engine):
@@ -82,4 +91,17 @@ ROWS = [
     Row(WHSC, _FLOW, _sampled, ((2.49, -2.49, 3.6),), ((2.51, 2.51, 3.6), (2.51, -2.51, None)),
         {_SET: lambda case: _sampled(case, (2.49, -2.49, None))}),
     Row(WHSC, _FLOW, _uncompensated, ((2.49, 0), (0, 4)), ((2.51, 0),)),
+
+    *(Row(case, "after_treatment_distance", "conditions.after_treatment_distance_mm", (800, 1200), (799.9, 1200.1),
+          missing("conditions.after_treatment_distance_specified_mm")) for case in (WHSC, OPTIONS)),
+    Row(WHSC, "coolant", "conditions.coolant_k", ([350, 365],), ([349.9, 360], [355, 365.1])),
+    Row(WHSC, "crankcase_back_pressure", "conditions.crankcase_back_pressure_kpa", (-0.2, 0.5), (-0.21, 0.51)),
+    *(_key(case, "regeneration_as_declared", "regeneration_as_declared", True, False) for case in (WHSC, NRTC)),
+    *(_key(case, "regeneration_in_warm_up", "regeneration_in_warm_up", False, True) for case in (WHSC, NRTC)),
+    _key(NRTC, "regeneration_from_discrete_modes", "regeneration_from_discrete_modes", False, True),
+    _key(NRTC, "map_warm_up", "map_warm_up_min", 10, 9.99),
+    _key(OPTIONS, "substitution_same_weight", "substitution_same_weight", True, False),
+    _key(OPTIONS, "substitution_uncorrected", "substitution_uncorrected_kg_per_m3", 2000, 1999),
+    _approved(ETC, by_venturi), _approved("2002-88 g2 dilute", by_venturi),
+    Row("r49-07 whtc gas", "methane_response", unknown={"methane_response": "hydrocarbons.methane_response"}),
 ]  # fmt: skip

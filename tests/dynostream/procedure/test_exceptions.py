@@ -7,7 +7,7 @@ from pytest import approx
 from tests.dynostream.procedure.rows import changed
 from tests.lab.cases import check
 from tests.lab.lawful import lawful, names_in, result_of
-from tests.lab.lawful_parts import analysed, cold
+from tests.lab.lawful_parts import analysed, cold, diluted
 
 pytestmark = pytest.mark.xdist_group("requirements")
 
@@ -137,3 +137,24 @@ def test_aged_results_enter_their_line_with_one_decimal_more_than_the_limit(name
     result = changed(name, {"deterioration.service": service, "deterioration.results": {"nox": results}}).result()
     assert [result.figures[f"nox_durability_{when}"].value for when in ("start", "end")] == approx([start, end])
     assert check(result, "durability.tests").passed
+
+
+@pytest.mark.parametrize(("reading", "failures"), [(419.9, []), (420, ["methane_response"])])
+def test_the_response_factor_for_methane_may_be_left_out_below_1_05(reading, failures):
+    case = lawful(WHTC).without("hydrocarbons.methane_response")
+    made = case.tables["instruments"]["fid_response"]
+    made = [each | {"reading_ppm_c1": reading} if each["gas"] == "methane" else each for each in made]
+    result = case.given({"instruments.fid_response": made}).result()
+    assert (failed(result), check(result, "methane_response").value) == (failures, approx(reading / 400))
+
+
+def test_regeneration_factors_from_discrete_modes_serve_discrete_modes():
+    assert changed("r96 c1", {"conditions.regeneration_from_discrete_modes": True}).result().verdict == "pass"
+
+
+def test_an_esc_with_dilute_gases_and_partial_flow_particulates_needs_approval():
+    def mixed(case):
+        return diluted(case).given({"particulates.method": "flows"})
+
+    assert check(changed("r49-04 esc", mixed).result(), "equivalent_system").passed is None
+    assert "equivalent_system" not in names_in(result_of("r49-04 esc full-flow"))
