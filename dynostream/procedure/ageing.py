@@ -14,3 +14,9 @@ def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_cla
 def breakdown(plan: Plan, clause: str) -> None:
     if (broke_down := plan.test.conditions.ageing_breakdown) is not None:
         holds(plan, "ageing_breakdown", clause, "none", not broke_down)
+
+
+def multiplied(plan: Plan, clause: str) -> None:
+    """A small engine's factors, where the test file gives them itself."""
+    if (setup := plan.test.deterioration) and setup.factors:
+        holds(plan, "deterioration.kind", clause, "multiplicative", setup.kind == "multiplicative")

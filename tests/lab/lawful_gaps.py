@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tests.lab.lawful_parts import analysed
+from tests.lab.lawful_parts import analysed, with_options
 from tests.lab.lawful_r49 import by_venturi
 
 _NO_MAP = "engine.full_load", "engine.rated_power_kw"
@@ -27,6 +27,12 @@ def _in_tunnel(case):
         case = case.without("channels.dilute_flow")
         yield case.without("dilution")
         yield case.logged(cvs_pressure=98, cvs_temperature=310).given({"dilution": _STEADY_VENTURI})
+
+
+def choked(case):
+    case = case.without("channels.dilute_flow").logged(cvs_pressure=98, cvs_temperature=310)
+    ratios = {"conditions.venturi_pressure_ratio": 0.7, "conditions.venturi_pressure_ratio_calibrated": 0.85}
+    return case.given(ratios | {"dilution": _STEADY_VENTURI | {"venturi_calibration": 0.21}})
 
 
 def _with_methane(case):
@@ -69,6 +75,8 @@ def _cases(lawful):
         yield lawful(f"{series} etc").without("test.schedule").given(_ONE_POINT)
         yield _aborted(lawful(f"{series} esc").without("deterioration"))
     yield from (by_venturi(lawful(name)) for name in ("r49-04 etc", "2002-88 g2 dilute"))
+    yield with_options(lawful("r49-04 esc"))
+    yield choked(lawful("r49-07 whsc full-flow"))
     yield lawful("r49-04 esc").in_modes([(mode, 240) for mode in range(1, 14)] * 2)
     for series in ("r49-05", "r49-07"):
         yield from _hot(lawful(f"{series} whtc gas"))

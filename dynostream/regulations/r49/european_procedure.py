@@ -10,7 +10,7 @@ from dynostream.bounds import within
 from dynostream.cycles.heavy_duty import ESC_MODES
 from dynostream.plan import Outcome, Plan
 from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running
-from dynostream.procedure.bounded import as_specified, declared, holds, if_given, logged, undecided
+from dynostream.procedure.bounded import as_specified, declared, holds, if_given, if_specified, logged, undecided
 from dynostream.regulations.r49 import esc_sequences
 from dynostream.regulations.r49.load_steps import check_load_steps
 from dynostream.regulations.r49.reference_fuels import check_other_fuels
@@ -56,6 +56,8 @@ def _engine(plan: Plan, annex: str) -> None:
     litres = plan.test.conditions.exhaust_volume_specified_l
     as_specified(plan, "exhaust_volume_l", f"{annex}, 2.4", "within 40 %", lambda v: (0.6 * v, 1.4 * v), litres)
     installation.after_treatment_pipe(plan, f"{annex}, 2.4")
+    if_specified(plan, "after_treatment_distance_mm", f"{annex}, 2.4")
+    if_specified(plan, "coolant_k", f"{annex}, 2.5")
     if fuel_name(plan.test) in GASEOUS:
         engine.fuel_temperature(plan, f"{annex}, 2.7")
     else:

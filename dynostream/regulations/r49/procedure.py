@@ -112,6 +112,8 @@ def _dilution(plan: Plan, annex: str) -> None:
     flows.samples_drawn_off(plan, f"{annex}, 8.5.1.1 and 10.2")
     flows.steady_temperature(plan)
     flows.subsonic_venturi(plan, f"{annex}, 8.5.1.4")
+    if plan.test.conditions.venturi_pressure_ratio or plan.test.conditions.venturi_pressure_ratio_calibrated:
+        flows.critical_venturi(plan, f"{annex}, 9.5.3")
     if plan.has("pn"):
         dilution.hepa_filter(plan, f"{annex}, 10.1.1")
     dilution.least_ratio(plan, f"{annex}, 9.4.2(d)", of_engine=True)

@@ -44,6 +44,7 @@ def deterioration_factors(plan: Plan) -> dict[str, float] | None:
 def check_ageing(plan: Plan) -> None:
     test = plan.test
     if _small_category(test):
+        ageing.multiplied(plan, f"{_ANNEX}, 4.2")
         return
     ageing.schedule(plan, f"{_ANNEX}, 3.2.2.1.8", f"{_ANNEX}, 3.2.3.1.1", f"{_ANNEX}, 3.2.4.1")
     ageing.breakdown(plan, f"{_ANNEX}, 3.5.2")

@@ -7,7 +7,7 @@ from dynostream.bounds import within
 from dynostream.cycles import non_road
 from dynostream.cycles.reference import full_load
 from dynostream.plan import Outcome, Plan
-from dynostream.procedure import analysers, dilution, engine, installation, running
+from dynostream.procedure import ageing, analysers, dilution, engine, installation, running
 from dynostream.procedure.bounded import declared, if_given
 from dynostream.result import Check
 
@@ -30,6 +30,7 @@ def check_procedure(plan: Plan) -> None:
     running.stall(plan, clause, between_modes=False)
     if test.validation.dynamometer_control == "load":
         plan.checks.append(lambda outcome: _speed_peaks(plan, outcome, f"{clause}(b)"))
+    ageing.multiplied(plan, f"{ANNEX}, Appendix 4, 1.2")
     analysers.ranges(plan, f"{ANNEX}, Appendix 1, 1.4.1")
     analysers.nox_temperatures(plan, f"{ANNEX}, Appendix 1, 1.4.3.5")
     if test.test.sampling == "raw":

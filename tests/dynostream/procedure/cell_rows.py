@@ -3,7 +3,8 @@
 import numpy as np
 
 from tests.dynostream.procedure.rows import Row, conditions, delay, missing
-from tests.lab.lawful_parts import exhaust
+from tests.lab.lawful_gaps import choked
+from tests.lab.lawful_parts import exhaust, with_options
 from tests.lab.lawful_r49 import by_venturi
 
 WHSC, TRACER, ESC, ETC, NRTC = "r49-07 whsc full-flow", "r49-07 whsc tracer", "r49-04 esc", "r49-04 etc", "r96 nrtc"
@@ -20,10 +21,17 @@ def _given(**keys):
 
 
 def _approved(name, change):
-    def answered(case, answer):
-        return change(case).given(_given(equivalent_system_approved=answer))
+    key = "equivalent_system_approved"
+    return Row(name, "equivalent_system", _then(change, key), (True,), (False,), {key: change})
 
-    return Row(name, "equivalent_system", answered, (True,), (False,), {"equivalent_system_approved": change})
+
+def _then(change, key):
+    return lambda case, value: change(case).given({f"conditions.{key}": value})
+
+
+def _deteriorated(case, kind):
+    by = 1.0 if kind == "multiplicative" else 0.0
+    return case.given({"deterioration": {"kind": kind, "factors": dict.fromkeys(("nox", "thc", "co"), by)}})
 
 
 def _downward(case, engine):
@@ -102,6 +110,11 @@ ROWS = [
     _key(NRTC, "map_warm_up", "map_warm_up_min", 10, 9.99),
     _key(OPTIONS, "substitution_same_weight", "substitution_same_weight", True, False),
     _key(OPTIONS, "substitution_uncorrected", "substitution_uncorrected_kg_per_m3", 2000, 1999),
+    Row(ESC, "coolant", _then(with_options, "coolant_k"), ([350, 365],), ([349.9, 360],)),
+    Row(ESC, "after_treatment_distance", _then(with_options, "after_treatment_distance_mm"), (1200,), (1200.1,)),
+    Row(WHSC, "venturi_pressure_ratio", _then(choked, "venturi_pressure_ratio"), (0.85,), (0.851,)),
+    *(Row(case, "deterioration.kind", _deteriorated, ("multiplicative",), ("additive",))
+      for case in ("r96 g2", "2002-88 g2")),
     _approved(ETC, by_venturi), _approved("2002-88 g2 dilute", by_venturi),
     Row("r49-07 whtc gas", "methane_response", unknown={"methane_response": "hydrocarbons.methane_response"}),
 ]  # fmt: skip
