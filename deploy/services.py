@@ -13,6 +13,7 @@ import argparse
 import base64
 import fcntl
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -27,7 +28,7 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -35,6 +36,8 @@ CACHE = Path(
     os.environ.get("DYNOSTREAM_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dynostream")
 ).absolute()
 HOST = "127.0.0.1"
+_PORTS = range(20_000, 32_768)
+_turns = itertools.count(os.getpid() * 211)  # Processes that run side by side begin far apart.
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -140,9 +143,19 @@ def influxd_command() -> str:
     return shutil.which("influxd") or str(_cached("influxd-" + pinned("influxdb"), _build_influxd))
 
 
+def _is_free(port: int) -> bool:
+    with suppress(OSError), socket.create_server((HOST, port)):
+        return True
+    return False
+
+
 def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        return [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
+    """Below those that the system gives to outgoing connections, which could take one before its server starts."""
+    tried = (_PORTS[turn % len(_PORTS)] for turn in itertools.islice(_turns, len(_PORTS)))
+    ports = list(itertools.islice(filter(_is_free, tried), count))
+    if len(ports) < count:
+        raise Unavailable(f"Fewer than {count} ports from {_PORTS[0]} to {_PORTS[-1]} are free on {HOST}.")
+    return ports
 
 
 def _knock(port: int) -> None:
