@@ -83,6 +83,10 @@ class Plan:
         """By a limit of its own, or as a part of HC and NOx."""
         return bool(self.limit(name) or (name in ("thc", "nox") and self.limit("thc_nox")))
 
+    @property
+    def has_cvs(self) -> bool:
+        return self.test.test.sampling == "dilute" or self.sampler == "full-flow"
+
     def used_channels(self) -> set[str]:
         results = [*self.amounts.values(), *self.final.values(), self.work or ""]
         return self.calculation.needed_for(results) & self.test.channels.keys()

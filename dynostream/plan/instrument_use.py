@@ -37,10 +37,18 @@ _PEAK_PERCENTILE = 99  # A spike, such as that of a lagging fuel meter, is no le
 _WATER_PER_CO2 = 0.9  # R49 Annex 4, eq. 80, for diesel. Every other fuel gives more.
 
 
+def standing_checks(test: TestFile) -> Instruments:
+    return in_force([test.instruments], test.instruments.test_date, test.instruments.test_time)
+
+
+def reads_no2(standing: Instruments) -> bool:
+    """A NOx analyser works by chemiluminescence, with a converter, unless its linearity check names a principle."""
+    return any(made.gas == "nox" and made.principle for made in standing.linearity)
+
+
 def use_of(plan: Plan, outcome: Outcome | None = None) -> Use:
     """Without an `outcome`, only what the test file shows."""
-    test, given = plan.test, plan.test.instruments
-    standing = in_force([given], given.test_date, given.test_time)
+    test, standing = plan.test, standing_checks(plan.test)
     inputs = plan.calculation.needed_for(plan.amounts.values()) & test.channels.keys()
     has = {test.test.sampling, test.engine.ignition, fuel_name(test), *_analysers(test, standing), *_dilution(plan)}
     has |= {name for channel in test.channels for name in _BY_CHANNEL.get(channel, ())}
@@ -89,20 +97,19 @@ def _water_pct(plan: Plan, outcome: Outcome, co2_pct: float, is_wet: bool) -> fl
 
 
 def _analysers(test: TestFile, standing: Instruments) -> Iterator[str]:
-    reads_no2 = any(made.gas == "nox" and made.principle for made in standing.linearity)
     for gas in GASES:
         if found := test.channels.get(gas) or test.bags.sample.get(gas):
             yield from (gas, "gas", "dry" if found.basis == "dry" else f"wet-{gas}")
             if gas not in test.channels:
                 yield f"bagged-{gas}"
-            if gas == "nox" and not reads_no2:
+            if gas == "nox" and not reads_no2(standing):
                 yield "converter"
 
 
 def _dilution(plan: Plan) -> Iterator[str]:
     if plan.test.particulates:
         yield from ("balance", "sample-flow")
-    if plan.test.test.sampling == "dilute" or plan.sampler == "full-flow":
+    if plan.has_cvs:
         yield from ("cvs", "diluted-exhaust-flow")
     elif plan.sampler:
         yield "partial-flow"

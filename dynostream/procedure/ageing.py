@@ -1,7 +1,7 @@
 """How the engine behind the deterioration factors was aged."""
 
 from dynostream.plan import Plan
-from dynostream.procedure.bounded import holds, if_given
+from dynostream.procedure.bounded import holds, if_answered, if_given
 
 
 def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_clause: str) -> None:
@@ -12,8 +12,7 @@ def schedule(plan: Plan, fuel_clause: str, stabilisation_clause: str, retest_cla
 
 
 def breakdown(plan: Plan, clause: str) -> None:
-    if (broke_down := plan.test.conditions.ageing_breakdown) is not None:
-        holds(plan, "ageing_breakdown", clause, "none", not broke_down)
+    if_answered(plan, "ageing_breakdown", clause, "none", lawful=False)
 
 
 def multiplied(plan: Plan, clause: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from dynostream.arrays import Array
 from dynostream.bounds import within
 from dynostream.plan import Outcome, Plan
-from dynostream.plan.instrument_use import use_of
+from dynostream.plan.instrument_use import reads_no2, standing_checks
 from dynostream.procedure.bounded import above, declared, holds, logged
 from dynostream.result import Check
 from dynostream.signals.timeline import Timeline
@@ -97,8 +97,7 @@ def ammonia_drift_interval(plan: Plan, clause: str) -> None:
 
 
 def has_cld(plan: Plan) -> bool:
-    """A NOx analyser works by chemiluminescence, unless its linearity check names another principle."""
-    return plan.has("nox") and "converter" in (use_of(plan).has or ())
+    return plan.has("nox") and not reads_no2(standing_checks(plan.test))
 
 
 def heated_line(plan: Plan, clause: str, middle_k: float, off_k: float) -> None:

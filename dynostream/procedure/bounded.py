@@ -27,6 +27,12 @@ def _name_and_unit(key: str) -> tuple[str, str]:
     return (name, _UNITS[suffix]) if suffix in _UNITS else (key, "")
 
 
+def _specified(key: str) -> str:
+    """The key of the maker's figure."""
+    name, _ = _name_and_unit(key)
+    return f"{name}_specified{key.removeprefix(name)}"
+
+
 def declared(plan: Plan, key: str, clause: str, lowest: float = -inf, highest: float = inf, count: int = 1) -> None:
     """`conditions.KEY`; if that is a list, each of its values, of which there must be `count` or more."""
     (name, unit), value = _name_and_unit(key), getattr(plan.test.conditions, key)
@@ -64,7 +70,7 @@ def as_specified(
     if specified is not None:
         declared(plan, key, clause, *bounds(specified))
         return
-    keys = [key] * (getattr(plan.test.conditions, key) is None) + [f"{name}_specified{key.removeprefix(name)}"]
+    keys = [key] * (getattr(plan.test.conditions, key) is None) + [_specified(key)]
     plan.lacks(name, clause, allowed, " and ".join(f"conditions.{each}" for each in keys))
 
 
@@ -90,7 +96,6 @@ def if_answered(plan: Plan, key: str, clause: str, allowed: str, lawful: bool) -
 
 def if_specified(plan: Plan, key: str, clause: str) -> None:
     """`conditions.KEY`, within the maker's range, where either is given."""
-    name, _ = _name_and_unit(key)
-    ends: tuple[float, float] | None = getattr(plan.test.conditions, f"{name}_specified{key.removeprefix(name)}")
+    ends: tuple[float, float] | None = getattr(plan.test.conditions, _specified(key))
     if ends or getattr(plan.test.conditions, key) not in (None, ()):
         as_specified(plan, key, clause, "as specified", lambda each: (min(each), max(each)), ends)

@@ -22,10 +22,6 @@ _OVERALL = (5, 7)
 _SETTLING_S = 10
 
 
-def has_cvs(plan: Plan) -> bool:
-    return plan.test.test.sampling == "dilute" or plan.sampler == "full-flow"
-
-
 def is_partial_flow(plan: Plan) -> bool:
     return plan.sampler not in (None, "full-flow")
 
@@ -205,7 +201,7 @@ def modal_ratio(plan: Plan, clause: str, least: float) -> None:
         yield within(_RATIO, clause, found[1] if found else plan.test.conditions.dilution_ratio, least, lacks=lacks)
 
     setup = plan.test.particulates
-    if (plan.sampler or has_cvs(plan)) and _RATIO not in plan.factors:
+    if (plan.sampler or plan.has_cvs) and _RATIO not in plan.factors:
         plan.checks.append(checks)
 
 

@@ -6,7 +6,7 @@ from dynostream.bounds import within
 from dynostream.methods.cvs import STEADY_K, temperature_check
 from dynostream.plan import Outcome, Plan
 from dynostream.procedure.bounded import declared, undecided
-from dynostream.procedure.dilution import has_cvs, is_partial_flow
+from dynostream.procedure.dilution import is_partial_flow
 from dynostream.result import Check
 
 _ONLINE_S, _LOOK_AHEAD_RESPONSE_S, _RESPONSE_S = 0.3, 5, 10
@@ -73,7 +73,7 @@ def steady_temperature(plan: Plan) -> None:
     setup = plan.test.dilution
     is_total = bool(setup.mass_kg or setup.standard_volume_m3)
     is_unweighted = plan.has("dilute_flow") and not (setup.flow_compensation or setup.revolutions)
-    if not has_cvs(plan) or plan.modal or not (is_total or is_unweighted):
+    if not plan.has_cvs or plan.modal or not (is_total or is_unweighted):
         return
 
     def checks(outcome: Outcome) -> Iterator[Check]:

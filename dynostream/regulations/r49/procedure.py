@@ -1,7 +1,7 @@
 """How a WHTC or WHSC must be run: UN R49 07 series, Annex 4, which Annex 4B of the 05 series is taken to match."""
 
-from dynostream.instruments.check_file import in_force
 from dynostream.plan import Plan
+from dynostream.plan.instrument_use import standing_checks
 from dynostream.procedure import analysers, dilution, engine, filters, flows, installation, mapping, running, tracer
 from dynostream.procedure.bounded import declared, if_given, if_specified
 from dynostream.result import Check
@@ -13,7 +13,7 @@ def check_harmonised(plan: Plan, annex: str) -> None:
     _installation(plan, annex)
     _running(plan, annex)
     _gases(plan, annex)
-    if plan.sampler or dilution.has_cvs(plan):
+    if plan.sampler or plan.has_cvs:
         _dilution(plan, annex)
     if plan.test.particulates:
         _filters(plan, annex)
@@ -94,10 +94,9 @@ def _gases(plan: Plan, annex: str) -> None:
 
 def _methane_response(plan: Plan, clause: str) -> None:
     """The factor may be left out, which is to take it as 1, only if the FID's is below 1.05."""
-    given = plan.test.instruments
     if "methane_response" not in plan.factors or plan.test.hydrocarbons.methane_response != 1:
         return
-    standing = in_force([given], given.test_date, given.test_time)
+    standing = standing_checks(plan.test)
     factor = max((round(made.factor, 9) for made in standing.fid_response if made.gas == "methane"), default=None)
     lacks = 'hydrocarbons.methane_response, or an [[instruments.fid_response]] check with gas = "methane"'
     passed, needs = (None, lacks) if factor is None else (factor < 1.05, None)

@@ -46,7 +46,7 @@ def check_procedure(plan: Plan) -> None:
     deterioration.check_ageing(plan)
     (_modes if plan.modal else _cycle)(plan)
     _gases(plan)
-    if plan.sampler or dilution.has_cvs(plan):
+    if plan.sampler or plan.has_cvs:
         _dilution(plan)
     if plan.test.particulates:
         _filters(plan)
@@ -168,7 +168,7 @@ def _dilution(plan: Plan) -> None:
     flows.partial_flow_control(plan, f"{VI}, 8.2.1.2")
     if dilution.is_partial_flow(plan):
         dilution.hepa_filter(plan, f"{VI}, 9.2.3.1")
-    if dilution.has_cvs(plan):
+    if plan.has_cvs:
         flows.steady_temperature(plan)
         flows.pump(plan, f"{VI}, 8.1.8.4.2(m)")
         flows.critical_venturi(plan, f"{VI}, 8.1.8.4.3(j)")
