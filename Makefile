@@ -17,7 +17,7 @@ demo: $(VENV)/product ## Run eight simulated cells and the console; needs no ser
 stack-demo: $(VENV)/product ## Run the same fleet on real Kafka and InfluxDB
 	@deploy/stack-demo.sh
 
-check: lint ## Run the linter, the types and the tests that need no service; under three minutes
+check: lint ## Run the linter, the types and the tests that need no service; about three minutes
 	FUZZ=$(or $(FUZZ),0.2) $(VENV)/bin/pytest --quiet --numprocesses 3 --dist worksteal -m "not services"
 
 test: lint cases ## Run every check, with real Kafka and InfluxDB
